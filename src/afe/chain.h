@@ -1,0 +1,22 @@
+/* The inside of a chain, shared by scanning, requests and probing. */
+#pragma once
+
+#include "afe/driver.h"
+
+enum chain_phase { CHAIN_CLOSED, CHAIN_OPEN, CHAIN_RUNNING, CHAIN_ASLEEP };
+
+struct afe_chain {
+	struct afe_context context;
+	size_t string_index, chain_index;
+	const struct afe_driver *driver;
+	struct afe *afe;
+	struct current_port *hwmon;
+	enum chain_phase phase;
+	bool limits_outdated;
+	uint64_t retry_at_us, retry_pause_us;
+	struct error failure; /* why it is not running */
+};
+
+/* The lines, and then the driver's ports. */
+int afe_chain_open(struct afe_chain *chain, struct error *error);
+void afe_chain_close(struct afe_chain *chain);

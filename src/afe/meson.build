@@ -1,0 +1,5 @@
+sources += files('chain.c', 'chips.c', 'probe.c', 'readings.c', 'requests.c', 'thermistor.c')
+
+foreach folder : ['mp2797', 'mc3377xc', 'mc33775a', 'max17852', 'tpl']
+  subdir(folder)
+endforeach

@@ -1,0 +1,2 @@
+sources += files('memory.c', 'snapshot.c')
+subdir('management')

@@ -1,0 +1,5 @@
+ctl_main = []
+
+foreach folder : ['probe', 'replay', 'scenario', 'top', 'web']
+  subdir(folder)
+endforeach

@@ -1,0 +1,2 @@
+subdir('chips')
+subdir('scenario')

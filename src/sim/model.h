@@ -1,0 +1,92 @@
+/* Between the simulated pack and a byte-level model of a chain of chips. A model includes nothing from src/afe. */
+#pragma once
+
+#include "bmsd/bus.h"
+
+#define BOARD_PINS 9 /* indexed by the pin's number in the data sheet */
+
+/* All that surrounds one chip. Channels count from 0 and are the chip's own, whatever cells sit on them. */
+struct sim_board {
+	const struct module_config *config;
+
+	/* The pack writes these, after it has advanced the model to the moment at which they change. */
+	double channel_v[MODULE_MAX_CELLS]; /* at the cells' terminals; 0 on an unused channel */
+	uint32_t open_wires;		    /* bit 0 is the wire below channel 0, bit k the one above channel k - 1 */
+	double lead_ohm, bleed_ohm;
+	double stack_v, load_v;
+	double shunt_v; /* positive while charging, unless the configuration inverts it */
+	double die_c;
+	bool load_present, charger_present;
+	double pin_ratio[BOARD_PINS]; /* a thermistor or ratio input's share of the reference; 1 if open */
+	double pin_v[BOARD_PINS];     /* a voltage input, behind its divider */
+	uint16_t pin_levels;	      /* digital inputs */
+	bool cut_off;		      /* the link is broken between this module and the one before, or the host */
+	bool ignores_conversions;     /* it takes the command but never starts, and old results stay */
+
+	/* The model writes these. */
+	uint16_t bleeding;		 /* switches closed at this moment, by channel */
+	double bled_s[MODULE_MAX_CELLS]; /* how long each has conducted in all */
+	bool charge_fet, discharge_fet;
+	uint16_t output_levels;
+
+	uint64_t noise_state; /* the pack's, for sim_board_sense_v() */
+	double noise_v;
+};
+
+/* What the chip's input sees while these switches are closed: with the drop in the leads, open wires and noise. */
+double sim_board_sense_v(struct sim_board *board, unsigned channel, uint16_t bleeding);
+
+/* The value of a chain's option, for those that describe the board; `fallback` if the chip has none of that name. */
+double sim_chain_option(const struct chain_config *chain, const char *key, double fallback);
+
+/* Each model defines this for itself. */
+struct sim_chips;
+
+enum sim_pin { SIM_PIN_SHUTDOWN, SIM_PIN_RESET };
+
+/* What comes back from the chain. A model appends to it. */
+struct sim_reply {
+	uint8_t *data;
+	size_t size, capacity;
+	uint64_t end_us; /* when its last bit has arrived */
+};
+
+/*
+ * Time never runs backwards between calls. A transfer begins at `now_us`; the model runs its timers up to then by
+ * itself. The caller accounts for the time that the host's own bytes take on the wire. Operations for a link that the
+ * chip lacks are NULL.
+ */
+struct sim_model {
+	const char *const *chips; /* the names it serves, NULL-terminated */
+	/* The chips are as after power-up, with a shutdown pin high and a reset pin low. */
+	int (*create)(const struct chain_config *chain, struct sim_board *boards, uint64_t now_us,
+		      struct sim_chips **ret);
+	void (*destroy)(struct sim_chips *chips);
+	void (*advance)(struct sim_chips *chips, uint64_t now_us);
+
+	/* -ENXIO if the address goes unanswered. */
+	int (*i2c)(struct sim_chips *chips, const struct i2c_message *messages, size_t n_messages, uint64_t now_us);
+	/* One chip select, on the chip or on its bridge. `frame->rx` is never NULL, and its speed_hz never 0. */
+	void (*spi)(struct sim_chips *chips, uint8_t mode, const struct spi_frame *frame, uint64_t now_us);
+	/* One frame or bare pulse that an MC33664 put on the wire. The reply holds the answers, without the echo. */
+	void (*tpl)(struct sim_chips *chips, const struct spi_frame *frame, uint64_t now_us, struct sim_reply *reply);
+	/* Characters in any pieces, on port 0 (up) or 1 (down); replies[p] is what arrives at port p. */
+	void (*uart)(struct sim_chips *chips, unsigned port, uint32_t baud, const uint8_t *data, size_t size,
+		     uint64_t now_us, struct sim_reply replies[2]);
+
+	void (*set_pin)(struct sim_chips *chips, enum sim_pin pin, bool high, uint64_t now_us);
+	bool (*alert_pin_high)(struct sim_chips *chips);
+
+	/* A power-on reset of one module, as by a glitch. */
+	void (*reset)(struct sim_chips *chips, size_t module);
+	/* Gives a module one of `defects`, or takes it away. `where` is a channel or pin, where one is needed. */
+	int (*set_defect)(struct sim_chips *chips, size_t module, const char *name, unsigned where, bool present);
+	const char *const *defects; /* NULL-terminated */
+	/* A register, without the side effects of reading it. */
+	uint16_t (*peek)(struct sim_chips *chips, size_t module, unsigned address);
+	/* How often the host broke a rule of the data sheet, and the first such rule. */
+	unsigned (*violations)(struct sim_chips *chips, const char **first);
+};
+
+/* NULL-terminated. */
+extern const struct sim_model *const sim_models[];

@@ -1,0 +1,1 @@
+sources += files('error.c', 'log.c', 'report.c', 'utf8.c')

@@ -1,0 +1,27 @@
+cmocka = dependency('cmocka')
+
+support_sources = []
+subdir('support')
+support = static_library('support', support_sources, dependencies: [bmsd_dep, cmocka])
+support_dep = declare_dependency(
+  link_with: support,
+  include_directories: include_directories('.'),
+  dependencies: [bmsd_dep, cmocka],
+)
+
+test_environment = {'BMSD_DATA_DIR': meson.project_source_root() / 'conf', 'SOURCE_ROOT': meson.project_source_root()}
+
+# Each folder adds its programs: {'name': files(...)}.
+unit_tests = {}
+foreach folder : [
+  'util', 'config', 'core', 'management', 'afe', 'conformance', 'bus', 'sim', 'scenario', 'store', 'publish',
+  'inverter', 'daemon', 'mp2797', 'mc3377xc', 'mc33775a', 'max17852',
+  'models/mp2797', 'models/mc3377xc', 'models/mc33775a', 'models/max17852',
+]
+  subdir(folder)
+endforeach
+
+foreach name, test_sources : unit_tests
+  program = executable('test-' + name, test_sources, dependencies: support_dep)
+  test(name, program, suite: 'unit', env: test_environment, timeout: 300)
+endforeach
