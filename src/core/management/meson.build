@@ -1,0 +1,1 @@
+sources += files('management.c', 'reasons.c')
