@@ -1,2 +1,4 @@
+sources += files('board.c')
+
 subdir('chips')
 subdir('scenario')

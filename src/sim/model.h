@@ -29,11 +29,17 @@ struct sim_board {
 	bool charge_fet, discharge_fet;
 	uint16_t output_levels;
 
-	uint64_t noise_state; /* the pack's, for sim_board_sense_v() */
-	double noise_v;
+	/* The pack's, for sim_board_sense_v(). */
+	uint64_t noise_state;
+	double noise_v;				   /* the largest error either way */
+	uint16_t quiet_channels;		   /* pinned cells, which have no noise */
+	double open_shift_v[MODULE_MAX_CELLS + 1]; /* how far each open wire has floated up from its tap */
 };
 
-/* What the chip's input sees while these switches are closed: with the drop in the leads, open wires and noise. */
+/*
+ * What the chip's input sees while these switches are closed: with the drop in the leads, open wires and noise. The
+ * filter capacitors hold an open wire in place until a switch beside it closes; it never finds its way back.
+ */
 double sim_board_sense_v(struct sim_board *board, unsigned channel, uint16_t bleeding);
 
 /* The value of a chain's option, for those that describe the board; `fallback` if the chip has none of that name. */
