@@ -1,0 +1,2 @@
+afe_chips += ['mp2797']
+sources += files('chip.c')

@@ -1,0 +1,69 @@
+/* The chain options and commands, by their place in the tables of chip.c, and what follows from a configuration. */
+#pragma once
+
+#include "afe/driver.h"
+
+enum mp2797_option {
+	OPT_WATCHDOG_MS,
+	OPT_SHORT_CIRCUIT_A,
+	OPT_SHORT_CIRCUIT_US,
+	OPT_CHARGE_SHORT_CIRCUIT_A,
+	OPT_CHARGE_SHORT_CIRCUIT_US,
+	OPT_BOARD_OVERTEMPERATURE_C,
+	OPT_LOCK_SETTINGS,
+	OPT_GATE_V,
+	OPT_TURN_ON_TIMEOUT_MS,
+	OPT_SHORT_CHECK_MS,
+	OPT_SOFT_START,
+	OPT_SOFT_START_V_PER_MS,
+	OPT_SOFT_START_LIMIT_UV,
+	OPT_SOFT_START_FILTER_US,
+	OPT_CHARGE_SOFT_START,
+	OPT_CHARGE_GATE_UA,
+	OPT_CHARGE_SOFT_START_LIMIT_UV,
+	OPT_STANDBY,
+	OPT_IDLE_THRESHOLD_UV,
+	OPT_COULOMB_COUNTER,
+	OPT_CURRENT_GAIN_PCT,
+	OPT_FILTER_COMPENSATION,
+	OPT_NTC_BIAS_ALWAYS,
+	OPT_NTC3_PULLDOWN,
+	OPT_NTC4_PULLDOWN,
+	OPT_OPEN_WIRE_PERIOD_S,
+	OPT_OPEN_WIRE_PHASE_MS,
+	OPT_OPEN_WIRE_THRESHOLD_V,
+	OPT_GPIO_5V,
+	OPT_GPIO_PULLUPS,
+	OPT_FAULT_PIN,
+	OPT_KEEP_3V3,
+	OPT_BURST_READS,
+	OPT_COUNT
+};
+
+enum mp2797_command {
+	COMMAND_STATUS,
+	COMMAND_BACKSTOP,
+	COMMAND_CURRENTS,
+	COMMAND_DETECT,
+	COMMAND_MEMORY,
+	COMMAND_CLEAR_DEAD_CELL,
+	COMMAND_STORE_MTP,
+	COMMAND_COUNT
+};
+
+/* One group of cells, the odd or the even ones, bleeds for this long per repetition. */
+#define BALANCE_SLOT_US (30 * US_PER_MS)
+
+extern const struct afe_chip mp2797_chip;
+extern const struct afe_driver mp2797_driver;
+
+/* An integer option, or the index of a choice. */
+static inline unsigned mp2797_option(const struct chain_config *chain, enum mp2797_option option)
+{
+	return (unsigned)chain->options[option];
+}
+
+/* The least time that one scan of the configured channels takes. */
+uint64_t mp2797_conversion_us(const struct module_config *module);
+/* From the last feed to the reset. */
+unsigned mp2797_watchdog_ms(const struct config *config, const struct chain_config *chain);
