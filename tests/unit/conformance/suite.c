@@ -1,0 +1,582 @@
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "bmsd/config_load.h"
+#include "conformance/rig.h"
+#include "conformance/tap.h"
+
+#define TRIPS (~(unsigned)ALARM_ADVISORY)
+#define BLED_CELLS 0x0003 /* neighbours, which some chips cannot bleed at once */
+
+static void readings_are_within_one_step(struct rig *rig, size_t n_modules, size_t n_cells)
+{
+	struct bench *bench = rig_build(rig, n_modules, n_cells);
+
+	rig_scan_healthy(rig);
+	for (int step = -1; step <= 1; step++) {
+		rig_shift_cells(rig, 40 * step + 7);
+		bench_sim(bench, "load %.3f", 2.345 * step);
+		rig_scan_healthy(rig);
+	}
+}
+
+static void smallest_chain_reads_within_one_step(void **state)
+{
+	struct rig *rig = *state;
+
+	readings_are_within_one_step(rig, 1, rig->link->min_cells);
+}
+
+static void largest_chain_reads_within_one_step(void **state)
+{
+	struct rig *rig = *state;
+
+	readings_are_within_one_step(rig, rig->link->max_modules, rig->link->max_cells);
+}
+
+static void demand_balancing(struct rig *rig, uint16_t cells)
+{
+	for (size_t i = 0; i < rig->n_modules; i++)
+		rig->bench->demand.balance[i] = cells;
+}
+
+static void warm_restart_copes_with_whatever_was_left_running(void **state)
+{
+	static const unsigned pauses_ms[] = { 0, 7, 130, 900, 2500, 70000 };
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	demand_balancing(rig, BLED_CELLS);
+	for (size_t i = 0; i < ARRAY_SIZE(pauses_ms); i++) {
+		rig_run_healthy_ms(rig, 300);
+		bench_restart_host(bench);
+		bench_wait_ms(bench, pauses_ms[i]);
+		rig_shift_cells(rig, 5 * (int)i + 5);
+		rig_scan_healthy(rig);
+	}
+}
+
+static bool alert_is_asserted(const struct bench *bench)
+{
+	return bench->model->alert_pin_high(bench->chips) != bench->config->strings->chains->chip->alert_pin_active_low;
+}
+
+static size_t last_cell(const struct rig *rig)
+{
+	return rig->n_modules * rig->n_cells;
+}
+
+static const struct module_scan *last_module(const struct rig *rig)
+{
+	return &rig->bench->scan->modules[rig->n_modules - 1];
+}
+
+/* Takes the chain's last cell to a voltage and back, and expects the alarm to follow. */
+static void expect_alarm_at(struct rig *rig, double voltage_v, enum module_alarm alarm)
+{
+	bench_sim(rig->bench, "cell %zu voltage %.3f", last_cell(rig), voltage_v);
+	bench_run_ms(rig->bench, RECOVERY_MS);
+	assert_true(rig_scan(rig));
+	assert_int_equal(last_module(rig)->alarms & TRIPS, alarm);
+	assert_true(last_module(rig)->alarm_text[0]);
+	for (size_t i = 0; i + 1 < rig->n_modules; i++)
+		assert_int_equal(rig->bench->scan->modules[i].alarms & TRIPS, 0);
+
+	rig_shift_cells(rig, 0);
+	rig_recover(rig);
+}
+
+static void chip_that_resets_in_mid_run_gets_its_backstop_back(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	for (size_t i = 0; i < rig->n_modules; i++) {
+		bench_sim(bench, "chip %zu reset", i + 1);
+		rig_shift_cells(rig, 10 * (int)i + 10);
+		rig_scan(rig);
+		assert_true(bench->scan->problem[0]);
+		rig_recover(rig);
+	}
+	expect_alarm_at(rig, 3.74, ALARM_OVERVOLTAGE);
+}
+
+static void expect_break_before(struct rig *rig, size_t missing)
+{
+	const struct chain_scan *scan = rig->bench->scan;
+	char name[32];
+
+	bench_sim(rig->bench, "link break %zu", missing + 1);
+	for (unsigned left = rig_scans_in(rig, 500); left; left--) {
+		rig_scan(rig);
+		for (size_t i = missing; i < rig->n_modules; i++)
+			assert_false(scan->modules[i].fresh);
+	}
+	for (size_t i = 0; i < missing; i++)
+		if (!scan->modules[i].fresh)
+			fail_msg("a break before module %zu took module %zu along: %s", missing + 1, i + 1,
+				 scan->problem);
+
+	snprintf(name, sizeof(name), "module %zu ", missing + 1);
+	assert_contains(scan->problem, name);
+	bench_sim(rig->bench, "link ok");
+	rig_recover(rig);
+}
+
+static void break_at_each_position_names_the_module_and_heals(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_build(rig, MIN(rig->link->max_modules, 5), rig->link->min_cells);
+	rig_scan_healthy(rig);
+	for (size_t i = 0; i < rig->n_modules; i++)
+		expect_break_before(rig, i);
+}
+
+static void break_in_the_largest_chain_names_the_module_and_heals(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_build(rig, rig->link->max_modules, rig->link->min_cells);
+	rig_scan_healthy(rig);
+	expect_break_before(rig, rig->n_modules / 2);
+	expect_break_before(rig, rig->n_modules - 1);
+}
+
+static void link_that_is_dead_at_start_or_later_is_reported_and_retried(void **state)
+{
+	static const char *const faults[] = { "link unplug", "link silent", "link unplug" };
+	struct rig *rig = *state;
+	struct bench *bench = rig_build(rig, MIN(rig->link->max_modules, 2), rig->link->min_cells);
+
+	for (size_t i = 0; i < ARRAY_SIZE(faults); i++) {
+		bench_sim(bench, "%s", faults[i]);
+		for (unsigned left = rig_scans_in(rig, 4000); left; left--) {
+			assert_false(rig_scan(rig));
+			assert_false(bench->scan->modules[0].fresh);
+		}
+		bench_sim(bench, "link ok");
+		rig_recover(rig);
+	}
+}
+
+static void no_single_bit_error_in_a_reply_passes_as_a_reading(void **state)
+{
+	static struct tap tap; /* outlives the chain, which the teardown frees */
+	struct rig *rig = *state;
+
+	if (rig->link->replies_unchecked) {
+		print_message("%s has no checksum, so it cannot reject a bit error\n", rig->link->name);
+		skip();
+	}
+
+	struct bench *bench = rig_build(rig, MIN(rig->link->max_modules, 2), rig->link->min_cells);
+
+	tap_init(&tap, sim_platform(bench->sim));
+	afe_chain_free(bench->chain);
+	assert_int_equal(afe_chain_new(bench->config, 0, 0, &tap.platform, bench->clock, &bench->chain), 0);
+	rig_run_healthy_ms(rig, 300);
+
+	/* Scans differ in length, so the end is where several in a row are shorter than the bit's place. */
+	size_t bit = 0;
+
+	for (unsigned misses = 0; misses < 3;) {
+		tap.n_bytes = 0;
+		tap.flip_bit = bit;
+		bool fresh = rig_scan(rig), flipped = bit < 8 * tap.n_bytes;
+
+		tap.flip_bit = TAP_NO_FLIP;
+		for (size_t i = 0; i < rig->n_modules; i++)
+			if (bench->scan->modules[i].fresh &&
+			    ((bench->scan->modules[i].alarms & TRIPS) || bench->scan->modules[i].open_taps))
+				fail_msg("bit %zu raised an alarm: %s", bit, bench->scan->modules[i].alarm_text);
+		if (!fresh && !rig_scan(rig))
+			fail_msg("bit %zu cost more than one scan: %s", bit, bench->scan->problem);
+
+		misses = flipped ? 0 : misses + 1;
+		bit += flipped;
+	}
+	assert_true(bit >= 16 * rig->n_modules * rig->n_cells);
+}
+
+static void lost_and_repeated_replies_never_give_old_readings(void **state)
+{
+	static const char *const faults[] = { "link drop 1", "link repeat", "link corrupt 2", "link drop 7" };
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	for (size_t i = 0; i < ARRAY_SIZE(faults); i++) {
+		if (rig->link->replies_unchecked && !strstr(faults[i], "drop"))
+			continue;
+		rig_shift_cells(rig, 10 * (int)i + 10);
+		bench_sim(bench, "%s", faults[i]);
+		rig_recover(rig);
+	}
+}
+
+static void conversion_that_never_started_is_not_fresh(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	for (size_t i = 0; i < rig->n_modules; i++) {
+		bench_sim(bench, "chip %zu stuck", i + 1);
+		for (int scan = 0; scan < 5; scan++) {
+			rig_scan(rig);
+			assert_false(bench->scan->modules[i].fresh);
+		}
+		rig_shift_cells(rig, 10 * (int)i + 10);
+		bench_sim(bench, "chip %zu ok", i + 1);
+		rig_recover(rig);
+	}
+}
+
+static double bled_s(const struct rig *rig, size_t module, unsigned cell)
+{
+	const struct sim_board *board = &rig->bench->boards[module];
+	unsigned channels = board->config->channels;
+
+	while (cell--)
+		channels &= channels - 1;
+	return board->bled_s[__builtin_ctz(channels)];
+}
+
+static double all_bled_s(const struct rig *rig)
+{
+	double sum_s = 0;
+
+	for (size_t module = 0; module < rig->n_modules; module++)
+		for (unsigned cell = 0; cell < rig->n_cells; cell++)
+			sum_s += bled_s(rig, module, cell);
+	return sum_s;
+}
+
+static void balancing_bleeds_as_reported_and_spoils_no_reading(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+	const struct module_scan *module = last_module(rig);
+	double reported_s[2] = { 0 }, bled_in_all_s = 0;
+
+	bench_sim(bench, "leads 0.5");
+	bench->demand.balance[rig->n_modules - 1] = BLED_CELLS;
+	for (unsigned left = rig_scans_in(rig, 20000); left; left--) {
+		rig_scan_healthy(rig);
+		assert_int_equal(module->balancing & ~BLED_CELLS, 0);
+		for (unsigned cell = 0; cell < 2; cell++)
+			if (module->balancing & BIT(cell))
+				reported_s[cell] += module->bleed_duty * bench->config->scan_period_ms / 1000;
+	}
+	for (unsigned cell = 0; cell < 2; cell++) {
+		double truth_s = bled_s(rig, rig->n_modules - 1, cell);
+
+		assert_true(truth_s > 2);
+		assert_near(reported_s[cell], truth_s, 0.1 * truth_s);
+		bled_in_all_s += truth_s;
+	}
+	/* A diagnostic may close other switches for a moment. */
+	assert_near(all_bled_s(rig), bled_in_all_s, 0.01 * 20 * (double)last_cell(rig));
+
+	demand_balancing(rig, 0);
+	rig_run_healthy_ms(rig, 100);
+	assert_int_equal(module->balancing, 0);
+	bled_in_all_s = all_bled_s(rig);
+	bench_wait_ms(bench, 1000);
+	assert_near(all_bled_s(rig), bled_in_all_s, 0.01 * (double)last_cell(rig));
+}
+
+static void balancing_stops_by_itself_when_the_host_goes_quiet(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	demand_balancing(rig, BLED_CELLS);
+	rig_run_healthy_ms(rig, 1000);
+	for (size_t i = 0; i < rig->n_modules; i++)
+		assert_true(bled_s(rig, i, 0) > 0);
+
+	bench_wait_ms(bench, rig->link->dead_man_ms);
+	double until_then_s = all_bled_s(rig);
+
+	bench_wait_ms(bench, 120000);
+	assert_near(all_bled_s(rig), until_then_s, 0);
+	rig_recover(rig);
+}
+
+static void open_wire_is_named_by_its_tap_and_heals(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+	const size_t taps[] = { 1, rig->n_cells / 2, rig->n_cells - 1 };
+
+	for (size_t i = 0; i < ARRAY_SIZE(taps); i++) {
+		size_t tap = last_cell(rig) - rig->n_cells + taps[i];
+
+		bench_sim(bench, "wire %zu open", tap);
+		bench_run_ms(bench, rig->link->open_wire_ms);
+		assert_true(last_module(rig)->fresh);
+		assert_int_equal(last_module(rig)->open_taps, BIT(taps[i]));
+
+		bench_sim(bench, "wire %zu ok", tap);
+		bench_run_ms(bench, rig->link->open_wire_ms);
+		rig_recover(rig);
+	}
+}
+
+static void open_or_shorted_thermistor_is_flagged_and_has_no_temperature(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	for (int shorted = 0; shorted <= 1; shorted++) {
+		bench_sim(bench, "thermistor %zu %s", rig->n_modules, shorted ? "short" : "open");
+		bench_run_ms(bench, 1000);
+		assert_true(last_module(rig)->fresh);
+		assert_false(known(last_module(rig)->temperature_c[0]));
+		assert_int_equal(last_module(rig)->thermistors_open, !shorted);
+		assert_int_equal(last_module(rig)->thermistors_shorted, shorted);
+
+		bench_sim(bench, "thermistor %zu ok", rig->n_modules);
+		rig_recover(rig);
+	}
+}
+
+/* The limits are 3.65 V and 2.7 V, and the default margin is 50 mV. */
+static void backstop_lies_between_the_trip_limit_and_its_margin(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	bench_sim(bench, "cell all voltage 3.65");
+	rig_run_healthy_ms(rig, RECOVERY_MS);
+	bench_sim(bench, "cell all voltage 2.7");
+	rig_run_healthy_ms(rig, RECOVERY_MS);
+	rig_shift_cells(rig, 0);
+
+	expect_alarm_at(rig, 3.705, ALARM_OVERVOLTAGE);
+	expect_alarm_at(rig, 2.645, ALARM_UNDERVOLTAGE);
+}
+
+static void alert_line_follows_the_backstop(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	for (unsigned left = rig_scans_in(rig, rig->link->open_wire_ms); left; left--) {
+		rig_scan_healthy(rig);
+		assert_false(alert_is_asserted(bench));
+	}
+
+	bench_sim(bench, "cell 1 voltage 3.8");
+	if (rig->link->alert_ms) {
+		bench_wait_ms(bench, rig->link->alert_ms);
+		assert_true(alert_is_asserted(bench));
+	}
+	bench_run_ms(bench, 1000);
+	assert_true(bench->scan->modules[0].alarms & ALARM_OVERVOLTAGE);
+
+	rig_shift_cells(rig, 0);
+	rig_recover(rig);
+	assert_false(alert_is_asserted(bench));
+}
+
+static void reload_moves_the_backstop_without_losing_a_scan(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	bench_sim(bench, "cell %zu voltage 3.62", last_cell(rig));
+	rig_run_healthy_ms(rig, 1000);
+	rig_shift_cells(rig, 0);
+	rig_run_healthy_ms(rig, 500);
+
+	rig->reloaded = config_from_yaml("%s", rig_yaml(rig, 3.55));
+	afe_chain_set_config(bench->chain, rig->reloaded);
+	rig_run_healthy_ms(rig, 500);
+	expect_alarm_at(rig, 3.62, ALARM_OVERVOLTAGE);
+}
+
+/* Returns the number of rows, of those with this value if one is given. */
+static size_t ask(struct rig *rig, struct afe_request request, const char *value)
+{
+	struct report report = { 0 };
+	struct error error = { "" };
+	size_t n_rows = 0;
+
+	if (afe_chain_request(rig->bench->chain, &request, &report, &error) < 0)
+		fail_msg("request %d failed: %s", request.kind, error.text);
+
+	for (size_t i = 0; i < report.n_rows; i++) {
+		assert_int_equal(report.rows[i].module, request.module + 1);
+		assert_true(report.rows[i].name[0]);
+		n_rows += !value || strcmp(report.rows[i].value, value) == 0;
+	}
+	report_clear(&report);
+	return n_rows;
+}
+
+static void identity_and_register_dump_disturb_nothing(void **state)
+{
+	struct rig *rig = *state;
+
+	rig_start(rig);
+	demand_balancing(rig, BLED_CELLS);
+	for (size_t i = 0; i < rig->n_modules; i++) {
+		assert_true(ask(rig, (struct afe_request){ AFE_REQUEST_IDENTITY, i }, NULL) >= 2);
+		rig_scan_healthy(rig);
+		assert_true(ask(rig, (struct afe_request){ AFE_REQUEST_REGISTERS, i }, NULL) >= 20);
+		rig_scan_healthy(rig);
+	}
+}
+
+static void self_test_passes_a_healthy_chip_and_finds_a_defect(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+	struct afe_request request = { AFE_REQUEST_SELF_TEST, rig->n_modules - 1 };
+
+	demand_balancing(rig, BLED_CELLS);
+	rig_run_healthy_ms(rig, 500);
+	assert_int_equal(ask(rig, request, "fail"), 0);
+	assert_false(alert_is_asserted(bench));
+	rig_scan_healthy(rig);
+	assert_true(ask(rig, request, "pass") >= 3);
+	rig_run_healthy_ms(rig, 1000);
+
+	bench_sim(bench, "chip %zu defect %s", rig->n_modules, rig->link->defect);
+	bench_run_ms(bench, 500);
+	assert_true(ask(rig, request, "fail") >= 1);
+}
+
+static void auxiliary_pins_work_and_outputs_survive_a_reset(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+	size_t last = rig->n_modules - 1;
+
+	for (int level = 1; level >= 0; level--) {
+		bench_sim(bench, "aux %s %d", bench->boards[last].config->aux[AUX_DOOR].name, level);
+		ask(rig, (struct afe_request){ AFE_REQUEST_SET_OUTPUT, last, AUX_FAN, level }, NULL);
+		rig_scan_healthy(rig);
+		assert_near(last_module(rig)->aux[AUX_DOOR], level, 0);
+		assert_near(last_module(rig)->aux[AUX_FAN], level, 0);
+
+		bench_sim(bench, "chip %zu reset", last + 1);
+		rig_recover(rig);
+		for (size_t i = 0; i <= last; i++)
+			assert_int_equal(bench->boards[i].output_levels >> rig->link->output_pin & 1,
+					 level && i == last);
+	}
+}
+
+static void sleep_ends_bleeding_and_wake_brings_readings_back(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	demand_balancing(rig, BLED_CELLS);
+	rig_run_healthy_ms(rig, 500);
+	ask(rig, (struct afe_request){ AFE_REQUEST_SLEEP }, NULL);
+	assert_false(rig_scan(rig));
+	assert_true(bench->scan->asleep);
+
+	double until_then_s = all_bled_s(rig);
+
+	bench_run_ms(bench, 10000);
+	assert_near(all_bled_s(rig), until_then_s, 0);
+	rig_shift_cells(rig, 20);
+	ask(rig, (struct afe_request){ AFE_REQUEST_WAKE }, NULL);
+	rig_scan_healthy(rig);
+}
+
+static int probe(const struct bench *bench, struct afe_probe_result *result)
+{
+	struct chain_config chain = *bench->config->strings->chains;
+	struct report report = { 0 };
+
+	chain.n_modules = 0;
+	chain.modules = NULL;
+	int r = afe_probe(&chain, sim_platform(bench->sim), bench->clock, result, &report, &(struct error){ "" });
+
+	report_clear(&report);
+	return r;
+}
+
+static void probe_finds_the_modules_and_their_cells(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_build(rig, MIN(rig->link->max_modules, 4), rig->link->min_cells + 1);
+	struct afe_probe_result result;
+
+	bench_sim(bench, "link silent");
+	assert_int_equal(probe(bench, &result), -ENODEV);
+	bench_sim(bench, "link ok");
+
+	/* First on cold chips, then on those that a killed daemon left behind. */
+	for (int round = 0; round < 2; round++) {
+		assert_int_equal(probe(bench, &result), 0);
+		assert_int_equal(result.n_modules, rig->n_modules);
+		for (size_t i = 0; i < rig->n_modules; i++)
+			assert_int_equal(result.live_channels[i], bench->boards[i].config->channels);
+
+		rig_run_healthy_ms(rig, 300);
+		bench_restart_host(bench);
+	}
+}
+
+static int tear_down(void **state)
+{
+	struct rig *rig = *state;
+	struct rig used = *rig;
+
+	*rig = (struct rig){ .link = used.link };
+	if (used.bench)
+		bench_free(used.bench);
+	if (used.reloaded)
+		config_free(used.reloaded);
+	return 0;
+}
+
+static int run_link(const struct conformance_link *link)
+{
+	struct rig rig = { .link = link };
+#define TEST(function) cmocka_unit_test_prestate_setup_teardown(function, NULL, tear_down, &rig)
+	const struct CMUnitTest tests[] = {
+		TEST(smallest_chain_reads_within_one_step),
+		TEST(largest_chain_reads_within_one_step),
+		TEST(warm_restart_copes_with_whatever_was_left_running),
+		TEST(chip_that_resets_in_mid_run_gets_its_backstop_back),
+		TEST(break_at_each_position_names_the_module_and_heals),
+		TEST(break_in_the_largest_chain_names_the_module_and_heals),
+		TEST(link_that_is_dead_at_start_or_later_is_reported_and_retried),
+		TEST(no_single_bit_error_in_a_reply_passes_as_a_reading),
+		TEST(lost_and_repeated_replies_never_give_old_readings),
+		TEST(conversion_that_never_started_is_not_fresh),
+		TEST(balancing_bleeds_as_reported_and_spoils_no_reading),
+		TEST(balancing_stops_by_itself_when_the_host_goes_quiet),
+		TEST(open_wire_is_named_by_its_tap_and_heals),
+		TEST(open_or_shorted_thermistor_is_flagged_and_has_no_temperature),
+		TEST(backstop_lies_between_the_trip_limit_and_its_margin),
+		TEST(alert_line_follows_the_backstop),
+		TEST(reload_moves_the_backstop_without_losing_a_scan),
+		TEST(identity_and_register_dump_disturb_nothing),
+		TEST(self_test_passes_a_healthy_chip_and_finds_a_defect),
+		TEST(auxiliary_pins_work_and_outputs_survive_a_reset),
+		TEST(sleep_ends_bleeding_and_wake_brings_readings_back),
+		TEST(probe_finds_the_modules_and_their_cells),
+	};
+
+	print_message("%s\n", link->name);
+	return cmocka_run_group_tests_name(link->name, tests, NULL, NULL);
+}
+
+int conformance_run(const struct conformance_link *links, size_t n_links)
+{
+	int n_failed = 0;
+
+	cmocka_set_test_filter(getenv("CONFORMANCE"));
+	for (size_t i = 0; i < n_links; i++)
+		n_failed += run_link(&links[i]);
+	return n_failed;
+}
