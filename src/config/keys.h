@@ -12,6 +12,8 @@
 
 #include "config/tree.h"
 
+#define KEY_PATH_SIZE 128
+
 enum key_type {
 	KEY_BOOL,
 	KEY_INTEGER, /* into an unsigned of 4 or 8 bytes; hexadecimal after 0x */
@@ -23,6 +25,7 @@ enum key_type {
 	KEY_NUMBERS, /* a list of numbers from `min` to `max`, into an array of doubles */
 	KEY_LIST,    /* a list of `section`, into an array of structs */
 	KEY_NAMED,   /* a map from names that the user picks to `section`; always manual */
+	KEY_CHIP,    /* the name of a chip; always manual */
 	KEY_OPTIONS, /* a chip's options; always manual */
 };
 
@@ -53,6 +56,8 @@ struct section {
 	const struct key *keys;
 	size_t n_keys;
 	const char *help;
+	/* Optional: runs after a map has been read, whatever was wrong with it. */
+	void (*finish)(struct problems *problems, const struct node *map, void *target);
 };
 
 #define SECTION_KEYS(table) .keys = (table), .n_keys = ARRAY_SIZE(table)
@@ -92,6 +97,7 @@ bool section_differs(const struct section *section, const void *a, const void *b
  */
 bool value_bool(struct problems *problems, const struct node *node, bool *ret);
 bool value_number(struct problems *problems, const struct node *node, double min, double max, double *ret);
+bool value_whole_number(struct problems *problems, const struct node *node, double min, double max, double *ret);
 bool value_integer(struct problems *problems, const struct node *node, double min, double max, unsigned *ret);
 bool value_text(struct problems *problems, const struct node *node, char *ret, size_t size);
 bool value_name(struct problems *problems, const struct node *node, char *ret, size_t size);

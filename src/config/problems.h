@@ -1,6 +1,8 @@
 /* The mistakes found in one file, gathered so that one run reports them all. */
 #pragma once
 
+#include <stdarg.h>
+
 #include "bmsd/base.h"
 
 #define PROBLEMS_MAX 100
@@ -13,8 +15,9 @@ struct position {
 /* Start with { .path = path }, and always end with problems_finish(). */
 struct problems {
 	const char *path;
-	size_t count; /* also of those beyond PROBLEMS_MAX, which are not kept */
-	bool out_of_memory;
+	size_t count; /* also of repeats, and of those beyond PROBLEMS_MAX */
+	size_t n_kept;
+	bool overflowed, out_of_memory;
 	struct problem {
 		struct position at;
 		char *text;
@@ -23,6 +26,8 @@ struct problems {
 
 /* Returns false, so that one statement reports and fails. A repeat of the same text at the same place is not kept. */
 bool problem_at(struct problems *problems, struct position at, const char *format, ...) PRINTF_LIKE(3, 4);
+bool problem_at_v(struct problems *problems, struct position at, const char *format, va_list arguments)
+	PRINTF_LIKE(3, 0);
 
 /* Zeroed memory, or NULL after noting the lack. */
 void *problems_allocate(struct problems *problems, size_t n, size_t size);

@@ -5,6 +5,7 @@
 
 #define TREE_MAX_BYTES ((size_t)1024 * 1024)
 #define TREE_MAX_DEPTH 16
+#define TREE_MAX_KEYS 256 /* in one map */
 
 enum node_kind { NODE_EMPTY, NODE_SCALAR, NODE_LIST, NODE_MAP };
 
@@ -17,8 +18,11 @@ struct node {
 	struct node *parent, *first, *next;
 };
 
-#define NODE_FOR_EACH(child, node) \
-	for (const struct node *(child) = (node) ? (node)->first : NULL; (child); (child) = (child)->next)
+/* for (EACH_CHILD(item, list)); an absent node has none. */
+#define EACH_CHILD(child, owner) \
+	const struct node *(child) = (owner) ? (owner)->first : NULL; \
+	(child); \
+	(child) = (child)->next
 
 /* NULL, with a problem, if there is no tree to be had. A tree may come with problems too, such as a duplicate key. */
 struct node *tree_load(struct problems *problems); /* from problems->path */
