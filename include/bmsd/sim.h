@@ -21,7 +21,8 @@ struct platform *sim_platform(struct sim *sim);
 
 /*
  * The clock for a chain's driver. In virtual time each chain has its own, so that chains scan side by side: wire time
- * and sleeps move it ahead of the pack, and sim_advance() brings it along if it has fallen behind.
+ * and sleeps move it ahead of the pack, and sim_advance() brings it along if it has fallen behind. In real time it
+ * reads as the real clock, and lets short transfers share one sleep; a chain whose clock nobody took sleeps in each.
  */
 struct clock *sim_chain_clock(struct sim *sim, size_t string, size_t chain);
 
@@ -31,3 +32,6 @@ uint64_t sim_now_us(struct sim *sim);
 
 /* One line of the language of `bmsctl sim`, such as "cell 3 voltage 3.9". *output is text to free, or NULL. */
 int sim_command(struct sim *sim, const char *line, char **output, struct error *error);
+
+/* What the battery tells the simulated inverter, for the whole pack; both currents are magnitudes. Never blocks. */
+void sim_set_limits(struct sim *sim, double charge_voltage_v, double charge_current_a, double discharge_current_a);

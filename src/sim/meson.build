@@ -1,4 +1,8 @@
-sources += files('board.c')
+sources += files(
+  'board.c', 'cells.c', 'circuit.c', 'command.c', 'command_link.c', 'command_pack.c', 'command_power.c', 'lines.c',
+  'link.c', 'loads.c', 'play.c', 'ports.c', 'sensors.c', 'serial.c', 'sim.c', 'status.c', 'switch.c', 'transceiver.c',
+  'truth.c',
+)
 
 subdir('chips')
 subdir('scenario')

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "bmsd/afe.h"
-#include "bmsd/sim.h"
+#include "bmsd/sim_truth.h"
 #include "sim/model.h"
 
 struct bench {
@@ -35,3 +35,5 @@ void bench_wait_ms(struct bench *bench, unsigned duration_ms);
 void bench_sim(struct bench *bench, const char *format, ...) PRINTF_LIKE(2, 3);
 /* A new driver on chips that are left as they are, as after SIGKILL. */
 void bench_restart_host(struct bench *bench);
+/* In all so far. `link flip K` spoils the bit that follows K more of them. */
+uint64_t bench_bits_received(struct bench *bench);

@@ -1,0 +1,99 @@
+/* What is really so in a simulated pack, whatever the daemon believes: for tests, scenarios and benchmarks. */
+#pragma once
+
+#include "bmsd/sim.h"
+
+/* Faults that were injected and are still in force. */
+enum sim_fault {
+	SIM_FAULT_CELL_PINNED = BIT(0), /* also by a log that is playing */
+	SIM_FAULT_TEMPERATURE_PINNED = BIT(1),
+	SIM_FAULT_LEAK = BIT(2),
+	SIM_FAULT_OPEN_WIRE = BIT(3),
+	SIM_FAULT_THERMISTOR = BIT(4),
+	SIM_FAULT_CURRENT_SENSOR = BIT(5),
+	SIM_FAULT_LINK_DOWN = BIT(6),  /* broken, silent, unplugged or hanging */
+	SIM_FAULT_LINK_NOISY = BIT(7), /* frames are still to be spoilt, lost or repeated */
+	SIM_FAULT_CHIP_STUCK = BIT(8),
+	SIM_FAULT_CHIP_DEFECT = BIT(9),
+	SIM_FAULT_WELD = BIT(10),
+	SIM_FAULT_STUCK_OPEN = BIT(11),
+	SIM_FAULT_BUS = BIT(12),   /* shorted, loaded, another capacitor or decay, or an open precharge resistor */
+	SIM_FAULT_INPUT = BIT(13), /* the interlock, emergency stop or insulation monitor asks for a stop */
+};
+
+struct sim_cell_truth {
+	double voltage_v; /* at the terminals */
+	double soc_pct;	  /* beyond 0 and 100 when abused */
+	double capacity_ah, resistance_ohm;
+	double bled_ah;
+	bool bleeding; /* its switch is closed at this moment */
+};
+
+struct sim_string_truth {
+	double voltage_v, load_v, current_a;
+	double charged_ah, discharged_ah;
+	double cell_min_v, cell_max_v;
+	double temperature_min_c, temperature_max_c; /* where the thermistors are; UNKNOWN without any */
+	bool can_charge, can_discharge;		     /* through the main path */
+	bool precharging;
+	/* MOSFETs count as the charge and discharge contactors, with the chip's gate drive as the coil. */
+	bool coil[CONTACTOR_COUNT], closed[CONTACTOR_COUNT];
+	unsigned closings[CONTACTOR_COUNT];
+	double worst_closing_v; /* the most that ever stood across the main path as it closed */
+	size_t n_bleeding;
+	size_t play_row; /* of the log that is playing, from 1; otherwise 0 */
+	unsigned faults; /* enum sim_fault */
+};
+
+struct sim_pack_truth {
+	uint64_t now_us;
+	double bus_v, current_a;
+	unsigned heartbeats; /* changes of the heartbeat line */
+	unsigned faults;     /* of all strings */
+};
+
+struct sim_link_counters {
+	uint64_t calls; /* operations on the chain's bus ports */
+	uint64_t frames, bytes_sent, bytes_received;
+	uint64_t wire_us; /* for which the host was sending */
+};
+
+/* Indexes count from 0, through the string. */
+struct sim_pack_truth sim_pack_truth(struct sim *sim);
+struct sim_string_truth sim_string_truth(struct sim *sim, size_t string);
+struct sim_cell_truth sim_cell_truth(struct sim *sim, size_t string, size_t cell);
+double sim_temperature_truth_c(struct sim *sim, size_t string, size_t temperature);
+struct sim_link_counters sim_link_counters(struct sim *sim, size_t string, size_t chain);
+
+/* Whether collecting from this port of the simulator's would succeed, given time. It stays armed. */
+bool sim_target_complete(struct spi_target_port *port);
+
+/* How often the host has broken a rule of a data sheet, on any chain. *first names one such rule, or is NULL. */
+unsigned sim_violations(struct sim *sim, const char **first);
+
+/*
+ * The host dies: coils are released, received bytes are lost, and every open port answers -ENODEV from now on without
+ * reaching the pack. The chips and their control lines stay as they are. The old ports must still be closed.
+ */
+void sim_kill_host(struct sim *sim);
+
+/*
+ * In virtual time a driver that waits or hangs runs ahead of a pack that stands still. With a hook, a chain that is
+ * more than SIM_WAIT_LEAD_US ahead calls it first, without any lock, so that it can run everything else up to then.
+ */
+#define SIM_WAIT_LEAD_US 5000
+typedef void sim_wait_hook(void *data, size_t string, size_t chain, uint64_t until_us);
+void sim_set_wait_hook(struct sim *sim, sim_wait_hook *hook, void *data);
+
+struct sim_model;
+struct sim_chips;
+struct sim_board;
+
+struct sim_chain_parts {
+	const struct sim_model *model;
+	struct sim_chips *chips;
+	struct sim_board *boards;
+};
+
+/* The model behind a chain, for use in virtual time and from one thread. */
+struct sim_chain_parts sim_chain_parts(struct sim *sim, size_t string, size_t chain);
