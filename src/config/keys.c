@@ -188,11 +188,14 @@ bool section_read(struct problems *problems, const struct node *map, const struc
 	return problems->count == before;
 }
 
+bool values_differ(double a, double b)
+{
+	return known(a) != known(b) || (known(a) && a != b);
+}
+
 static bool numbers_differ(const void *a, const void *b)
 {
-	double x = *(const double *)a, y = *(const double *)b;
-
-	return known(x) != known(y) || (known(x) && x != y);
+	return values_differ(*(const double *)a, *(const double *)b);
 }
 
 static bool items_differ(const struct key *key, const char *a, const char *b)
@@ -243,5 +246,10 @@ bool section_differs(const struct section *section, const void *a, const void *b
 			return true;
 		}
 	}
-	return false;
+
+	const char *name = section->differs && !restart_only ? section->differs(a, b) : NULL;
+
+	if (name)
+		snprintf(path, size, "%s", name);
+	return name;
 }

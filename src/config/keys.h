@@ -58,6 +58,8 @@ struct section {
 	const char *help;
 	/* Optional: runs after a map has been read, whatever was wrong with it. */
 	void (*finish)(struct problems *problems, const struct node *map, void *target);
+	/* Optional: compares what `finish` stored, and returns the key that differs, or NULL. */
+	const char *(*differs)(const void *a, const void *b);
 };
 
 #define SECTION_KEYS(table) .keys = (table), .n_keys = ARRAY_SIZE(table)
@@ -86,6 +88,9 @@ struct section {
 bool section_read(struct problems *problems, const struct node *map, const struct section *section, void *target);
 
 const struct key *section_key(const struct section *section, const char *name);
+
+/* Two unknowns are the same. */
+bool values_differ(double a, double b);
 
 /* Whether a key that is not manual differs, and then its path. With `restart_only`, of the keys marked so. */
 bool section_differs(const struct section *section, const void *a, const void *b, bool restart_only, char *path,

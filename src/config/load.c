@@ -1,0 +1,131 @@
+#include "bmsd/config_load.h"
+
+#include "bmsd/paths.h"
+#include "bmsd/text.h"
+#include "config/keys_gauge.h"
+#include "config/loader.h"
+
+#define STALE_PERIODS 5
+#define FEWEST_STALE_PERIODS 2
+#define SHORTEST_DEFAULT_STALE_MS 1000
+#define IDLE_RATE_C 0.02
+#define LEAST_IDLE_A 0.1
+#define JOIN_WINDOW_PER_CELL_V 0.02
+
+bool loader_integer(struct loader *loader, const struct node *map, const struct section *section, const char *name,
+		    unsigned *ret)
+{
+	const struct key *key = section_key(section, name);
+
+	return value_integer(loader->problems, node_get(map, name), key->min, key->max, ret);
+}
+
+const struct node *loader_list(struct loader *loader, const struct node *map, const struct section *section,
+			       const char *name)
+{
+	const struct key *key = section_key(section, name);
+	const struct node *list = node_get(map, name);
+
+	return value_list(loader->problems, list, key->min_items, key->max_items) ? list : NULL;
+}
+
+static void finish_timing(struct loader *loader)
+{
+	struct config *config = loader->config;
+	uint32_t least_ms = FEWEST_STALE_PERIODS * config->scan_period_ms;
+
+	if (config->stale_after_ms == 0)
+		config->stale_after_ms = MAX(STALE_PERIODS * config->scan_period_ms, SHORTEST_DEFAULT_STALE_MS);
+	if (config->stale_after_ms < least_ms)
+		node_problem(loader->problems, node_get(loader->root, "stale_after_ms"),
+			     "readings would be stale between two scans; write stale_after_ms of at least %u",
+			     least_ms);
+}
+
+static void finish_protection(struct config *config)
+{
+	struct protection_config *protection = &config->protection;
+
+	if (!known(protection->idle_current_a))
+		protection->idle_current_a = fmax(IDLE_RATE_C * config->cell.capacity_ah, LEAST_IDLE_A);
+	if (!known(protection->join_window_v) && config->n_strings > 0)
+		protection->join_window_v = JOIN_WINDOW_PER_CELL_V * (double)config->strings[0].n_cells;
+}
+
+static void read_config(struct loader *loader)
+{
+	struct problems *problems = loader->problems;
+	struct config *config = loader->config;
+	unsigned version;
+
+	section_read(problems, loader->root, &root_section, config);
+	if (loader->root->kind != NODE_MAP)
+		return;
+
+	loader_integer(loader, loader->root, &root_section, "version", &version);
+	finish_timing(loader);
+	loader->has_profile = gauge_keys_load_profile(problems, loader->root, loader->directory, config);
+	thermistors_read(loader);
+	strings_read(loader);
+	wiring_check(loader);
+	finish_protection(config);
+	publishing_finish(loader);
+
+	size_t before_limits = problems->count;
+
+	limits_read(loader);
+	if (problems->count == before_limits && loader->has_profile && loader->strings_are_valid &&
+	    known(config->cell.capacity_ah))
+		gauge_keys_finish(problems, loader->root, config);
+	if (problems->count == 0)
+		chains_check(loader);
+}
+
+/* Takes the tree, which may be NULL. */
+static int build(struct problems *problems, struct node *root, struct config **ret, char **ret_problems)
+{
+	struct loader loader = { .problems = problems, .root = root };
+
+	if (paths_directory_of(problems->path, loader.directory, sizeof(loader.directory)) < 0)
+		problem_at(problems, (struct position){ 0 },
+			   "its directory's name is longer than %d bytes; move the file", PATH_SIZE - 1);
+	else if (root && (loader.config = problems_allocate(problems, 1, sizeof(*loader.config))))
+		read_config(&loader);
+	tree_free(root);
+
+	int r = problems_finish(problems, ret_problems);
+
+	if (r < 0)
+		config_free(loader.config);
+	else
+		*ret = loader.config;
+	return r;
+}
+
+int config_parse(const char *path, const void *bytes, size_t size, struct config **ret, char **problems)
+{
+	struct problems found = { .path = path };
+
+	return build(&found, tree_parse(&found, bytes, size), ret, problems);
+}
+
+int config_load(const char *path, struct config **ret, char **problems)
+{
+	struct problems found = { .path = path };
+
+	return build(&found, tree_load(&found), ret, problems);
+}
+
+void config_free(struct config *config)
+{
+	if (!config)
+		return;
+	for (size_t s = 0; s < config->n_strings; s++) {
+		for (size_t c = 0; c < config->strings[s].n_chains; c++)
+			free(config->strings[s].chains[c].modules);
+		free(config->strings[s].chains);
+	}
+	free(config->strings);
+	free(config->thermistors);
+	free(config);
+}
