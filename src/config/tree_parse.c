@@ -56,7 +56,9 @@ static char *scalar_text(struct builder *builder)
 	char *copy = problems_allocate(builder->problems, length + 1, 1);
 
 	builder->failed |= !copy;
-	return copy ? memcpy(copy, text, length) : NULL;
+	if (copy)
+		text_append(copy, length + 1, "%s", text);
+	return copy;
 }
 
 static void read_scalar(struct builder *builder, struct node *node)
