@@ -10,13 +10,14 @@
 
 struct core;
 
-/* GPIO inputs. Those that are not configured are ignored. */
+/* GPIO inputs. Those that are not configured are ignored. The texts must stay valid until they are replaced. */
 struct core_inputs {
 	bool interlock_closed, emergency_stop, insulation_fault;
-	const char *gpio_problem; /* why some line cannot be read or driven, or NULL */
+	const char *gpio_problem; /* why one of the pack's lines cannot be read or driven, or NULL */
 	struct string_inputs {
 		uint8_t feedback; /* a bit per enum contactor: closed */
 		uint8_t alerts;	  /* a bit per chain: asserted */
+		const char *gpio_problem;
 	} strings[PACK_MAX_STRINGS];
 };
 
@@ -59,6 +60,10 @@ void core_take_inputs(struct core *core, const struct core_inputs *inputs);
 void core_command(struct core *core, const struct command *command, struct command_result *result);
 /* Raises FAULT_STORAGE or FAULT_INVERTER_LINK as a warning, or with a NULL detail withdraws it. */
 void core_set_warning(struct core *core, enum fault_code code, const char *detail);
+
+/* Opens every switch in the planned way, for good, without marking any string as held open. */
+void core_shut_down(struct core *core);
+bool core_all_open(const struct core *core);
 
 /* Protection and switching: the outputs are final when this returns. Call it on any news, and at the deadline. */
 void core_protect(struct core *core, uint64_t now_us);

@@ -1,0 +1,188 @@
+/* Faults of the measuring itself: lost data, bad sensors, and what the chips report. */
+#include <stdio.h>
+
+#include "core/string_state.h"
+
+/* Waking and numbering a long chain takes seconds, during which it has nothing to report. */
+#define START_GRACE_US (5 * US_PER_S)
+#define LINK_WARNING_DELAY_US (2 * US_PER_S)
+/* A chip's line and its flags do not change at the same moment. */
+#define ALERT_EXPLAINED_US (2 * US_PER_S)
+
+static const struct {
+	enum module_alarm alarm;
+	enum fault_code code;
+} alarm_codes[] = {
+	{ ALARM_OVERVOLTAGE, FAULT_AFE_OVERVOLTAGE },
+	{ ALARM_UNDERVOLTAGE, FAULT_AFE_UNDERVOLTAGE },
+	{ ALARM_CHARGE_OVERCURRENT, FAULT_AFE_CHARGE_OVERCURRENT },
+	{ ALARM_DISCHARGE_OVERCURRENT, FAULT_AFE_DISCHARGE_OVERCURRENT },
+	{ ALARM_SHORT_CIRCUIT, FAULT_AFE_SHORT_CIRCUIT },
+	{ ALARM_CHARGE_TEMPERATURE, FAULT_AFE_CHARGE_TEMPERATURE },
+	{ ALARM_TEMPERATURE, FAULT_AFE_TEMPERATURE },
+	{ ALARM_DEAD_CELL, FAULT_AFE_DEAD_CELL },
+	{ ALARM_INTERNAL, FAULT_AFE_INTERNAL },
+	{ ALARM_SELF_TEST, FAULT_AFE_SELF_TEST },
+	{ ALARM_ADVISORY, FAULT_AFE_ADVISORY },
+};
+
+static bool still_starting(const struct string_state *string, const struct chain_readings *chain)
+{
+	uint64_t grace_us = string->config->stale_after_ms * US_PER_MS;
+
+	if (!chain->problem[0])
+		grace_us = MAX(grace_us, START_GRACE_US);
+	return !string->ever_valid && string_now_us(string) - string->started_us < grace_us;
+}
+
+static void check_communication(struct string_state *string)
+{
+	const struct readings *readings = &string->readings;
+	struct observation observation = { .module = readings->lost_module, .released = !readings->lost_module };
+
+	if (readings->lost_module) {
+		const struct module_readings *module = &readings->modules[readings->lost_module - 1];
+		const struct chain_readings *chain = &readings->chains[module->chain];
+
+		observation.trips = !still_starting(string, chain);
+		observation.detail = module->answered ? "the module answers, but a reading is missing"
+						      : "the bus does not complete its transfers in time";
+		if (chain->problem[0])
+			observation.detail = chain->problem;
+	}
+	watch_observe(&string->faults, FAULT_AFE_COMMUNICATION, &observation);
+}
+
+static void check_link(struct string_state *string)
+{
+	struct observation observation = { .delay_us = LINK_WARNING_DELAY_US };
+
+	for (size_t i = 0; i < string->own->n_chains && !observation.warns; i++) {
+		observation.detail = string->readings.chains[i].problem;
+		observation.warns = observation.detail[0] && !string->readings.lost_module;
+	}
+	watch_observe(&string->faults, FAULT_AFE_LINK, &observation);
+}
+
+static void check_alert_lines(struct string_state *string)
+{
+	struct observation observation = { .released = true };
+
+	for (size_t i = 0; i < string->own->n_chains; i++) {
+		const struct chain_readings *chain = &string->readings.chains[i];
+		bool explained = chain->alarmed && string_now_us(string) - chain->alarmed_us < ALERT_EXPLAINED_US;
+
+		/* Some chips assert the line from power-up until they are configured. */
+		if ((string->inputs.alerts & BIT(i)) && chain->ever_answered && !explained)
+			observation.trips = true;
+	}
+	watch_observe(&string->faults, FAULT_AFE_ALERT, &observation);
+}
+
+static void check_alarm(struct string_state *string, enum module_alarm alarm, enum fault_code code)
+{
+	const struct readings *readings = &string->readings;
+	struct observation observation = { .released = readings->all_answered };
+
+	for (size_t i = 0; (readings->alarms & alarm) && !observation.module; i++) {
+		if (!readings->modules[i].answered || !(readings->modules[i].alarms & alarm))
+			continue;
+
+		observation.warns = alarm == ALARM_ADVISORY;
+		observation.trips = !observation.warns;
+		observation.module = (unsigned)i + 1;
+		observation.detail = readings->modules[i].alarm_text;
+	}
+	watch_observe(&string->faults, code, &observation);
+}
+
+static void check_wires(struct string_state *string)
+{
+	const struct readings *readings = &string->readings;
+	struct observation observation = { .released = readings->all_answered };
+	char detail[64];
+
+	for (size_t i = 0; readings->sensor_faults && i < string->own->n_modules && !observation.trips; i++) {
+		const struct module_readings *module = &readings->modules[i];
+
+		if (!module->answered || !module->open_taps)
+			continue;
+
+		unsigned own_tap = (unsigned)__builtin_ctz(module->open_taps);
+		unsigned tap = (unsigned)module->config->first_cell + own_tap;
+
+		observation.trips = true;
+		observation.module = (unsigned)i + 1;
+		observation.cell = own_tap ? tap : tap + 1;
+		observation.has_value = true;
+		observation.value = tap;
+		snprintf(detail, sizeof(detail), "tap %u, %s cell %u", tap, own_tap ? "above" : "below",
+			 observation.cell);
+		observation.detail = detail;
+	}
+	watch_observe(&string->faults, FAULT_OPEN_WIRE, &observation);
+}
+
+static void check_thermistors(struct string_state *string, enum fault_code code)
+{
+	const struct readings *readings = &string->readings;
+	struct observation observation = { .released = readings->all_answered };
+
+	for (size_t i = 0; readings->sensor_faults && i < string->own->n_modules && !observation.trips; i++) {
+		const struct module_readings *module = &readings->modules[i];
+		unsigned faulty =
+			code == FAULT_THERMISTOR_OPEN ? module->thermistors_open : module->thermistors_shorted;
+
+		if (!module->answered || !faulty)
+			continue;
+
+		observation.trips = true;
+		observation.module = (unsigned)i + 1;
+		observation.sensor = (unsigned)(module->config->first_temperature + __builtin_ctz(faulty) + 1);
+	}
+	watch_observe(&string->faults, code, &observation);
+}
+
+static void check_current_sensor(struct string_state *string)
+{
+	const struct readings *readings = &string->readings;
+	const struct chain_readings *chain = &readings->chains[string->own->current.chain];
+	bool missing = string->own->current.type != CURRENT_NONE && !known(readings->current.value);
+	bool had_time = string_now_us(string) - string->started_us >= string->config->stale_after_ms * US_PER_MS;
+
+	watch_observe(&string->faults, FAULT_CURRENT_SENSOR_LOST,
+		      &(struct observation){
+			      /* Where the cells are lost too, that fault says it all. */
+			      .trips = missing && had_time && !readings->lost_module,
+			      .released = !missing,
+			      .detail = chain->problem,
+		      });
+	watch_observe(&string->faults, FAULT_CURRENT_SENSOR_STUCK,
+		      &(struct observation){
+			      .trips = string->trends.current_stuck,
+			      .released = true,
+			      .has_value = true,
+			      .value = readings->current.value,
+		      });
+}
+
+void check_sensors(struct string_state *string)
+{
+	unsigned frozen = string->trends.frozen_module;
+	unsigned leaking = string->snapshot->summary.gauge.self_discharging_cell;
+
+	check_communication(string);
+	check_link(string);
+	check_alert_lines(string);
+	for (size_t i = 0; i < ARRAY_SIZE(alarm_codes); i++)
+		check_alarm(string, alarm_codes[i].alarm, alarm_codes[i].code);
+	check_wires(string);
+	check_thermistors(string, FAULT_THERMISTOR_OPEN);
+	check_thermistors(string, FAULT_THERMISTOR_SHORT);
+	check_current_sensor(string);
+	watch_observe(&string->faults, FAULT_READINGS_FROZEN,
+		      &(struct observation){ .trips = frozen, .released = true, .module = frozen });
+	watch_observe(&string->faults, FAULT_SELF_DISCHARGE,
+		      &(struct observation){ .warns = leaking, .cell = leaking });
+	watch_flag(&string->faults, FAULT_GPIO, string->inputs.gpio_problem, string->inputs.gpio_problem);
+}

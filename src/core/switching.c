@@ -1,0 +1,233 @@
+/* Decides what a string's switch is closed for, and drives it there. */
+#include "core/string_state.h"
+
+static bool is_closed(const struct switching *switching)
+{
+	return switching->phase == PHASE_CLOSED || switching->phase == PHASE_RAMPING_DOWN;
+}
+
+/* The directions that the switch can stop one at a time. */
+static unsigned separable(const struct string_state *string)
+{
+	if (string->own->switching.type == SWITCH_AFE_FETS)
+		return DIRECTION_BOTH;
+	return (string_has_contactor(string, CONTACTOR_CHARGE) ? DIRECTION_CHARGE : 0) |
+	       (string_has_contactor(string, CONTACTOR_DISCHARGE) ? DIRECTION_DISCHARGE : 0);
+}
+
+/* What would be able to flow without leave, if the switch were closed for these directions. */
+static unsigned unguarded(const struct string_state *string, unsigned directions)
+{
+	return DIRECTION_BOTH & ~directions & ~separable(string);
+}
+
+static void enter(struct string_state *string, enum switch_phase phase)
+{
+	struct switching *switching = &string->switching;
+
+	if (phase == switching->phase)
+		return;
+
+	if (phase == PHASE_OPEN) {
+		switching->checking_weld = is_closed(switching) && string->readings.has_load_side;
+		switching->directions = 0;
+	}
+	if (phase == PHASE_CLOSED) {
+		switching->cure_max_v = string->readings.cell_max.value;
+		switching->cure_min_v = string->readings.cell_min.value;
+	}
+	switching->phase = phase;
+	switching->phase_us = string_now_us(string);
+}
+
+static double distance_from_bus_v(const struct string_state *string, const struct neighbours *neighbours)
+{
+	return neighbours->connected ? fabs(string->snapshot->summary.voltage_v - neighbours->voltage_v) : 0;
+}
+
+/* Closing on a fault relies on the current sensor to see harm, and must not put a limit on healthy neighbours. */
+static bool may_supervise(const struct string_state *string, unsigned exposed, const struct neighbours *neighbours)
+{
+	uint64_t pause_us = string->config->protection.retry_after_ms * US_PER_MS;
+
+	return string->own->current.type != CURRENT_NONE && !(neighbours->directions & exposed) &&
+	       string_now_us(string) - string->switching.barred_us >= pause_us;
+}
+
+static bool has_rested(struct string_state *string)
+{
+	const struct switching *switching = &string->switching;
+	/* Long enough for the contacts to part, and for a feedback line to show one that has not. */
+	uint64_t rested_us = switching->phase_us + 2 * US_PER_MS * string->own->switching.settle_ms;
+
+	watch_wake_at(string->faults.context, rested_us);
+	return string_now_us(string) > rested_us && !switching->checking_weld;
+}
+
+static void step_open(struct string_state *string, unsigned permitted, bool may_gain,
+		      const struct neighbours *neighbours)
+{
+	struct switching *switching = &string->switching;
+	unsigned exposed = unguarded(string, permitted);
+
+	if (!switching->wanted || !permitted || !may_gain || neighbours->closing || !has_rested(string))
+		return;
+	if (exposed && !may_supervise(string, exposed, neighbours))
+		return;
+
+	switching->directions = permitted;
+	switching->load_before_v = string->readings.load_side.value;
+	switching->peak_precharge_a = 0;
+	enter(string, string->own->switching.type == SWITCH_AFE_FETS ? PHASE_PRECHARGING : PHASE_CLOSING_NEGATIVE);
+}
+
+static void step_closing(struct string_state *string)
+{
+	const struct switching *switching = &string->switching;
+	enum switch_phase before;
+
+	if (string->own->switching.type == SWITCH_AFE_FETS) {
+		if (string->readings.charge_fet.taken_us > switching->phase_us &&
+		    (string_fets_on(string) & switching->directions) == switching->directions)
+			enter(string, PHASE_CLOSED);
+		return;
+	}
+
+	/* Steps for contactors that are not fitted take no time. */
+	do {
+		before = switching->phase;
+		enter(string, precharge_step(string));
+	} while (switching->phase != before && switching->phase != PHASE_CLOSED);
+}
+
+static void step_ramping_down(struct string_state *string)
+{
+	uint64_t latest_us = string->switching.phase_us + string->own->switching.ramp_down_ms * US_PER_MS;
+
+	watch_wake_at(string->faults.context, latest_us);
+	if (string_now_us(string) >= latest_us ||
+	    fabs(string->readings.current.value) <= string->config->protection.idle_current_a)
+		enter(string, PHASE_OPEN);
+}
+
+static void step_active(struct string_state *string, unsigned permitted, bool may_gain)
+{
+	struct switching *switching = &string->switching;
+	unsigned lost = switching->directions & ~permitted;
+
+	if (!(switching->directions & permitted) || (lost & ~separable(string))) {
+		switching->barred_us = string_now_us(string);
+		enter(string, PHASE_OPEN);
+		return;
+	}
+
+	switching->directions &= permitted;
+	if (!switching->wanted && switching->phase != PHASE_RAMPING_DOWN)
+		enter(string, switching->phase == PHASE_CLOSED ? PHASE_RAMPING_DOWN : PHASE_OPEN);
+	if (switching->phase == PHASE_RAMPING_DOWN)
+		step_ramping_down(string);
+	else if (switching->phase == PHASE_CLOSED)
+		switching->directions |= may_gain ? permitted : permitted & ~separable(string);
+}
+
+static unsigned coils_for(const struct string_state *string)
+{
+	const struct switching *switching = &string->switching;
+	unsigned coils = BIT(CONTACTOR_NEGATIVE), fitted = 0;
+
+	if (switching->phase == PHASE_OPEN)
+		return 0;
+
+	if (switching->phase == PHASE_PRECHARGING || switching->phase == PHASE_CLOSING_POSITIVE)
+		coils |= BIT(CONTACTOR_PRECHARGE);
+	if (switching->phase >= PHASE_CLOSING_POSITIVE)
+		coils |= BIT(CONTACTOR_POSITIVE);
+	/* These close first and without current, so that the load behind them is precharged too. */
+	if (switching->directions & DIRECTION_CHARGE)
+		coils |= BIT(CONTACTOR_CHARGE);
+	if (switching->directions & DIRECTION_DISCHARGE)
+		coils |= BIT(CONTACTOR_DISCHARGE);
+
+	for (enum contactor contactor = 0; contactor < CONTACTOR_COUNT; contactor++)
+		if (string_has_contactor(string, contactor))
+			fitted |= BIT(contactor);
+	return coils & fitted;
+}
+
+static void drive(struct string_state *string)
+{
+	const struct switch_config *config = &string->own->switching;
+	struct switching *switching = &string->switching;
+	unsigned coils = coils_for(string);
+	unsigned paths = switching->directions ? switching->directions | unguarded(string, switching->directions) : 0;
+
+	for (enum contactor contactor = 0; contactor < CONTACTOR_COUNT; contactor++)
+		if ((coils ^ switching->coils) & BIT(contactor))
+			switching->coil_changed_us[contactor] = string_now_us(string);
+	switching->coils = coils;
+	if (paths != switching->paths)
+		switching->paths_changed_us = string_now_us(string);
+	switching->paths = paths;
+
+	if (config->type == SWITCH_AFE_FETS) {
+		string->demands[config->chain].charge_fet = paths & DIRECTION_CHARGE;
+		string->demands[config->chain].discharge_fet = paths & DIRECTION_DISCHARGE;
+	}
+}
+
+static void show(struct string_state *string, unsigned permitted)
+{
+	const struct switching *switching = &string->switching;
+	struct string_snapshot *snapshot = string->snapshot;
+	unsigned conducting = is_closed(switching) ? switching->paths : 0;
+
+	if (string->own->switching.type == SWITCH_AFE_FETS)
+		conducting &= string_fets_on(string);
+	snapshot->summary.allowed = switching->phase == PHASE_CLOSED ? switching->directions & conducting : 0;
+
+	if (string->own->switching.type == SWITCH_NONE) {
+		conducting = DIRECTION_BOTH;
+		snapshot->summary.allowed = switching->wanted ? permitted : 0;
+	}
+	snapshot->charge_closed = conducting & DIRECTION_CHARGE;
+	snapshot->discharge_closed = conducting & DIRECTION_DISCHARGE;
+}
+
+static void warn_of_distance(struct string_state *string, bool waiting, double distance_v)
+{
+	double window_v = string->config->protection.join_window_v;
+
+	watch_observe(&string->faults, FAULT_STRING_VOLTAGE_MISMATCH,
+		      &(struct observation){
+			      .warns = waiting && distance_v > window_v,
+			      .delay_us = US_PER_S,
+			      .limit = &(struct limit_config){ window_v, UNKNOWN, UNKNOWN },
+			      .has_value = true,
+			      .value = distance_v,
+		      });
+}
+
+void switching_step(struct string_state *string, const struct watch_verdict *verdict,
+		    const struct neighbours *neighbours)
+{
+	struct switching *switching = &string->switching;
+	bool measured = string->snapshot->summary.valid &&
+			(string->own->current.type == CURRENT_NONE || known(string->readings.current.value));
+	unsigned permitted = measured ? DIRECTION_BOTH & ~verdict->blocked : 0;
+	double distance_v = distance_from_bus_v(string, neighbours);
+	/* Nothing closes on a value that is already past its limit, though the delay has not run out. */
+	bool may_gain = !(verdict->pending & permitted & ~switching->directions) &&
+			distance_v <= string->config->protection.join_window_v;
+
+	if (string->own->switching.type != SWITCH_NONE) {
+		if (switching->phase == PHASE_OPEN)
+			step_open(string, permitted, may_gain, neighbours);
+		else
+			step_active(string, permitted, may_gain);
+		if (switching->phase != PHASE_OPEN && !is_closed(switching))
+			step_closing(string);
+		drive(string);
+		warn_of_distance(string, switching->wanted && (permitted & ~switching->directions), distance_v);
+	}
+	show(string, permitted);
+}
