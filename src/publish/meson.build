@@ -1,1 +1,20 @@
+sources += files(
+  'dbus.c',
+  'dbus_commands.c',
+  'dbus_properties.c',
+  'dbus_queries.c',
+  'discovery.c',
+  'home_assistant.c',
+  'json.c',
+  'mqtt.c',
+  'mqtt_command.c',
+  'mqtt_link.c',
+  'mqtt_queue.c',
+  'mqtt_session.c',
+  'payloads.c',
+  'series.c',
+  'ticker.c',
+  'values.c',
+)
+
 subdir('inverter')
