@@ -1,0 +1,109 @@
+/* Opens the switches after the daemon has died, since a released GPIO line may keep its level. */
+#include <limits.h>
+#include <stdlib.h>
+#include <sysexits.h>
+
+#include "bmsd/bus_linux.h"
+#include "bmsd/config_load.h"
+#include "bmsd/log.h"
+#include "daemon/daemon.h"
+
+/* The coils of the running daemon, for the case that its file has been changed or spoilt since it started. */
+static FILE *open_note(const char *mode)
+{
+	const char *directory = getenv("RUNTIME_DIRECTORY");
+	char path[PATH_MAX];
+
+	if (!directory)
+		return NULL;
+
+	snprintf(path, sizeof(path), "%s/coils", directory);
+	return fopen(path, mode);
+}
+
+void outputs_note(const struct config *config)
+{
+	FILE *note = open_note("we");
+
+	if (!note)
+		return;
+
+	for (size_t i = 0; i < config->n_strings; i++) {
+		for (size_t contactor = CONTACTOR_COUNT; contactor-- > 0;) {
+			const struct gpio_config *coil = &config->strings[i].switching.contactors[contactor].coil;
+
+			if (coil->present)
+				fwrite(coil, sizeof(*coil), 1, note);
+		}
+	}
+	fclose(note);
+}
+
+static bool open_coil(const struct gpio_config *coil)
+{
+	struct platform *platform = linux_platform();
+	struct gpio_port *port = NULL;
+	struct error error;
+
+	if (coil->present && platform->open_gpio(platform, coil, GPIO_OUTPUT_FALSE, &port, &error) < 0) {
+		log_message(LOG_ERR, "Cannot open a contactor: %s", error.text);
+		return false;
+	}
+	PORT_CLOSE(port);
+	return true;
+}
+
+static bool open_noted_coils(FILE *note)
+{
+	struct gpio_config coil;
+	bool all = true;
+
+	while (fread(&coil, sizeof(coil), 1, note) == 1) {
+		coil.chip[sizeof(coil.chip) - 1] = coil.line_name[sizeof(coil.line_name) - 1] = '\0';
+		all &= open_coil(&coil);
+	}
+	fclose(note);
+	return all;
+}
+
+/* The chip's watchdog would do the same a little later. */
+static bool open_fets(const struct config *config, size_t string)
+{
+	size_t index = config->strings[string].switching.chain;
+	struct chain_scan *scan = calloc(1, chain_scan_size(config->strings[string].chains[index].n_modules));
+	struct afe_chain *chain = NULL;
+	bool done = false;
+
+	if (scan && afe_chain_new(config, string, index, linux_platform(), linux_clock(), &chain) >= 0) {
+		afe_chain_scan(chain, &(struct chain_demand){ 0 }, scan);
+		done = scan->modules[0].fresh;
+		if (!done)
+			log_message(LOG_ERR, "Cannot turn the MOSFETs off: %s", scan->problem);
+	}
+	afe_chain_free(chain);
+	free(scan);
+	return done;
+}
+
+int outputs_open(const char *config_path)
+{
+	FILE *note = open_note("re");
+	bool noted = note, all = !note || open_noted_coils(note);
+	struct config *config = NULL;
+	char *problems = NULL;
+
+	if (config_load(config_path, &config, &problems) < 0) {
+		fputs(problems ? problems : "", stderr);
+		free(problems);
+		return EX_CONFIG;
+	}
+
+	for (size_t i = 0; i < config->n_strings && !noted; i++)
+		for (size_t contactor = CONTACTOR_COUNT; contactor-- > 0;)
+			all &= open_coil(&config->strings[i].switching.contactors[contactor].coil);
+	for (size_t i = 0; i < config->n_strings; i++)
+		if (config->strings[i].switching.type == SWITCH_AFE_FETS)
+			all &= open_fets(config, i);
+	config_free(config);
+	return all ? EX_OK : EXIT_FAILURE;
+}
