@@ -63,9 +63,9 @@ extern const struct series published_series[];
 
 bool value_applies(const struct value *value, bool to_string);
 /* Any type but text. A flag is 0 or 1, and an ordinal that is none is UNKNOWN. */
-double value_number(const struct value *value, const struct value_source *source);
+double value_as_number(const struct value *value, const struct value_source *source);
 /* Valid UTF-8 without control characters. */
-void value_text(const struct value *value, const struct value_source *source, char text[VALUE_TEXT_SIZE]);
+void value_as_text(const struct value *value, const struct value_source *source, char text[VALUE_TEXT_SIZE]);
 size_t series_length(const struct series *series, const struct string_config *string);
 /* As it is published. What is not finite becomes UNKNOWN. */
 double value_round(double number, unsigned decimals);
@@ -75,3 +75,6 @@ const struct value *aux_value(enum aux_type type);
 /* Both count through the string, from 0. */
 const struct module_config *string_module(const struct string_config *string, size_t index);
 const struct aux_config *string_aux(const struct string_config *string, size_t index);
+
+/* The tables as a Markdown page. */
+void values_write_reference(FILE *out);

@@ -12,7 +12,7 @@ struct ctl_options {
 struct ctl_command {
 	const char *name;
 	const char *arguments;
-	const char *summary;
+	const char *summary; /* NULL hides it from --help */
 	/* argv[0] is the subcommand's name. Returns the exit status: 0, 1, or one of <sysexits.h>. */
 	int (*run)(const struct ctl_options *options, int argc, char **argv);
 };

@@ -91,12 +91,12 @@ static void write_value(struct sink *sink, const void *row, const struct value_s
 	char text[VALUE_TEXT_SIZE];
 
 	if (value->type == VALUE_TEXT) {
-		value_text(value, source, text);
+		value_as_text(value, source, text);
 		put_text(sink, text);
 		return;
 	}
 
-	double number = value_round(value_number(value, source), value->decimals);
+	double number = value_round(value_as_number(value, source), value->decimals);
 
 	if (value->type == VALUE_NUMBER)
 		put_double(sink, number);

@@ -12,6 +12,7 @@ sources += files(
   'mqtt_queue.c',
   'mqtt_session.c',
   'payloads.c',
+  'reference.c',
   'series.c',
   'ticker.c',
   'values.c',

@@ -35,12 +35,12 @@ static void write_values(struct json *json, const struct value_source *source)
 		if (!value_applies(value, source->string >= 0))
 			continue;
 		if (value->type == VALUE_TEXT) {
-			value_text(value, source, text);
+			value_as_text(value, source, text);
 			json_string(json, value->key, text[0] ? text : NULL);
 		} else if (value->type == VALUE_FLAG) {
-			json_bool(json, value->key, value_number(value, source) != 0);
+			json_bool(json, value->key, value_as_number(value, source) != 0);
 		} else {
-			json_number(json, value->key, value_number(value, source), value->decimals);
+			json_number(json, value->key, value_as_number(value, source), value->decimals);
 		}
 	}
 }

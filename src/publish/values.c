@@ -219,7 +219,7 @@ bool value_applies(const struct value *value, bool to_string)
 	return !(value->traits & (to_string ? VALUE_PACK_ONLY : VALUE_STRING_ONLY));
 }
 
-double value_number(const struct value *value, const struct value_source *source)
+double value_as_number(const struct value *value, const struct value_source *source)
 {
 	const void *place = (const char *)summary_of(source) + value->offset;
 
@@ -232,7 +232,7 @@ double value_number(const struct value *value, const struct value_source *source
 	return *(const double *)place;
 }
 
-void value_text(const struct value *value, const struct value_source *source, char text[VALUE_TEXT_SIZE])
+void value_as_text(const struct value *value, const struct value_source *source, char text[VALUE_TEXT_SIZE])
 {
 	text[0] = '\0';
 	value->text(source, text, VALUE_TEXT_SIZE);
