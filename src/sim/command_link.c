@@ -14,6 +14,7 @@ enum link_change {
 	LINK_GARBLE,
 	LINK_DROP,
 	LINK_REPEAT,
+	LINK_REPEAT_FOREVER,
 	LINK_HANG,
 	LINK_PIECES,
 	LINK_OK,
@@ -30,7 +31,7 @@ static void mend_link(struct sim_chain *chain)
 static void change_link(struct sim_chain *chain, const struct sim_call *call)
 {
 	struct sim_link_faults *faults = &chain->faults;
-	uint64_t count = known(call->numbers[0]) ? (uint64_t)call->numbers[0] : SIM_FOREVER;
+	uint64_t count = known(call->numbers[0]) ? (uint64_t)call->numbers[0] : 1;
 
 	switch ((enum link_change)call->variant) {
 	case LINK_SILENT:
@@ -56,6 +57,9 @@ static void change_link(struct sim_chain *chain, const struct sim_call *call)
 		break;
 	case LINK_REPEAT:
 		faults->repeat = count;
+		break;
+	case LINK_REPEAT_FOREVER:
+		faults->repeat = SIM_FOREVER;
 		break;
 	case LINK_HANG:
 		faults->hang_us = count * US_PER_MS;
@@ -198,7 +202,8 @@ const struct sim_command sim_link_commands[] = {
 	{ "link flip BIT", change_links, LINK_FLIP, "one error, after this many more bits were received" },
 	{ "link garble COUNT", change_links, LINK_GARBLE, "a bit error in each of the next requests" },
 	{ "link drop COUNT", change_links, LINK_DROP, "lose the next requests" },
-	{ "link repeat [COUNT]", change_links, LINK_REPEAT, "the last reply comes again in place of new ones" },
+	{ "link repeat [COUNT]", change_links, LINK_REPEAT, "the last reply comes again in place of the next" },
+	{ "link repeat forever", change_links, LINK_REPEAT_FOREVER, "and of all later ones" },
 	{ "link hang MS", change_links, LINK_HANG, "the next transfer blocks this long" },
 	{ "link ok", change_links, LINK_OK, "undo all of these" },
 	{ "link pieces BYTES", change_links, LINK_PIECES, "the most that one serial read gives; 0 varies it" },
