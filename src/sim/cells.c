@@ -189,6 +189,7 @@ void sim_cells_find_sources(const struct sim *sim, struct sim_string *string)
 			if (!known(cell->source_v))
 				cell->source_v = sim_cells_rested_v(profile, cell->charge) + cell->fast_v +
 						 cell->slow_v + cell->hysteresis_v;
+			cell->source_v = MAX(cell->source_v, 0);
 			source_v += cell->source_v;
 			resistance_ohm += cell->resistance_ohm * module->cold_factor;
 			least = MIN(least, cell->charge);
