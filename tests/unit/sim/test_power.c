@@ -3,13 +3,12 @@
 #include "fixture.h"
 
 #define MOSFETS PLAIN_STRING "    switch: {type: afe-fets}\n"
-#define CONTACTORS \
-	PLAIN_STRING "    switch:\n      type: contactors\n      negative: " LINE(1) "\n      precharge: " LINE( \
-		2) "\n" \
-		   "      positive: {chip: gpiochip0, line: 3, feedback: " LINE(4) "}\n"
-#define RELAYS \
-	PLAIN_STRING \
-		"    switch: {type: contactors, positive: " LINE(1) ", charge: " LINE(2) ", discharge: " LINE(3) "}\n"
+#define CONTACTORS PLAIN_STRING "    switch: {type: contactors, " CONTACTOR_LINES "}\n"
+#define CONTACTOR_LINES \
+	"negative: {chip: gpiochip0, line: 1}, precharge: {chip: gpiochip0, line: 2}, " \
+	"positive: {chip: gpiochip0, line: 3, feedback: {chip: gpiochip0, line: 4}}"
+#define RELAYS PLAIN_STRING "    switch: {type: contactors, " RELAY_LINES "}\n"
+#define RELAY_LINES "positive: " LINE(1) ", charge: " LINE(2) ", discharge: " LINE(3)
 
 static void expect_directions(struct fixture *f, bool charge, bool discharge)
 {
