@@ -3,10 +3,11 @@
 
 #include <errno.h>
 
+#include "afe/mp2797/registers.h"
+
 #define CHANNEL_US (2 * US_PER_MS)
 #define FIXED_CHANNELS 3 /* VTOP, PACKP and the die */
-#define SHUNT_RANGE_V 0.1
-#define SHARED_GPIO 3 /* nCS on SPI parts, and the fault pin */
+#define SHARED_GPIO 3	 /* nCS on SPI parts, and the fault pin */
 
 /* What a scan needs besides converting: the traffic, and the chip's own readings, which share the ADC. */
 #define SCAN_OVERHEAD_MS 12
@@ -121,12 +122,6 @@ static const struct afe_command commands[COMMAND_COUNT] = {
 		.help = "MTP pages in use, memory checksums and lock bits",
 		.read_only = true,
 	},
-	[COMMAND_CLEAR_DEAD_CELL] = {
-		.name = "clear-dead-cell",
-		.help = "Clear the flag with which the chip keeps its MOSFETs off after a dead cell",
-		.warning = "A cell that has been this deeply discharged can catch fire when it is charged. Replace it first.",
-		.needs_open_switch = true,
-	},
 	[COMMAND_STORE_MTP] = {
 		.name = "store-mtp",
 		.usage = "[ADDRESS]",
@@ -144,7 +139,7 @@ static uint16_t lowest_channels(unsigned n_cells)
 
 static double shunt_range_v(UNUSED const struct chain_config *chain)
 {
-	return SHUNT_RANGE_V;
+	return SHUNT_SCALE_V;
 }
 
 uint64_t mp2797_conversion_us(const struct module_config *module)
@@ -291,4 +286,5 @@ const struct afe_chip mp2797_chip = {
 	.commands = commands,
 	.n_commands = COMMAND_COUNT,
 	.check = check,
+	.driver = &mp2797_driver,
 };
