@@ -4,7 +4,7 @@
 #define MP2797 \
 	.chip = "mp2797", .max_modules = 1, .min_cells = 7, .max_cells = 16, .temperature_pin = 3, .voltage_pin = 1, \
 	.input_pin = 2, .output_pin = 4, .cell_lsb_v = 0.00015259, .stack_lsb_v = 0.002441, .pin_lsb_v = 0.0001007, \
-	.die_lsb_c = 0.01481, .shunt_lsb_v = 3.05176e-6, .dead_man_ms = 100, .open_wire_ms = 6500, .alert_ms = 800, \
+	.die_lsb_c = 0.01481, .shunt_lsb_v = 3.05176e-6, .dead_man_ms = 100, .open_wire_ms = 7500, .alert_ms = 800, \
 	.defect = "otp_crc"
 
 static const struct conformance_link links[] = {

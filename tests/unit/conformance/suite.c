@@ -4,7 +4,6 @@
 
 #include "bmsd/config_load.h"
 #include "conformance/rig.h"
-#include "conformance/tap.h"
 
 #define TRIPS (~(unsigned)ALARM_ADVISORY)
 #define BLED_CELLS 0x0003 /* neighbours, which some chips cannot bleed at once */
@@ -163,7 +162,6 @@ static void link_that_is_dead_at_start_or_later_is_reported_and_retried(void **s
 
 static void no_single_bit_error_in_a_reply_passes_as_a_reading(void **state)
 {
-	static struct tap tap; /* outlives the chain, which the teardown frees */
 	struct rig *rig = *state;
 
 	if (rig->link->replies_unchecked) {
@@ -173,20 +171,18 @@ static void no_single_bit_error_in_a_reply_passes_as_a_reading(void **state)
 
 	struct bench *bench = rig_build(rig, MIN(rig->link->max_modules, 2), rig->link->min_cells);
 
-	tap_init(&tap, sim_platform(bench->sim));
-	afe_chain_free(bench->chain);
-	assert_int_equal(afe_chain_new(bench->config, 0, 0, &tap.platform, bench->clock, &bench->chain), 0);
 	rig_run_healthy_ms(rig, 300);
 
 	/* Scans differ in length, so the end is where several in a row are shorter than the bit's place. */
 	size_t bit = 0;
 
 	for (unsigned misses = 0; misses < 3;) {
-		tap.n_bytes = 0;
-		tap.flip_bit = bit;
-		bool fresh = rig_scan(rig), flipped = bit < 8 * tap.n_bytes;
+		uint64_t before = bench_bits_received(bench);
 
-		tap.flip_bit = TAP_NO_FLIP;
+		bench_sim(bench, "link flip %zu", bit);
+		bool fresh = rig_scan(rig), flipped = bit < bench_bits_received(bench) - before;
+
+		bench_sim(bench, "link ok");
 		for (size_t i = 0; i < rig->n_modules; i++)
 			if (bench->scan->modules[i].fresh &&
 			    ((bench->scan->modules[i].alarms & TRIPS) || bench->scan->modules[i].open_taps))
