@@ -1,0 +1,1 @@
+unit_tests += {'tpl': files('test_tpl.c')}
