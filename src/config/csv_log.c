@@ -26,10 +26,10 @@ static const struct column {
 	bool may_be_empty;
 	const char *advice;
 } columns[COLUMN_COUNT] = {
-	{ "time_s", " times timesec testtimes ", " s sec ", -1e10, 1e10, false, "seconds" },
-	{ "current_a", " currenta ", " a ", -1e4, 1e4, false, "amperes, not milliamperes" },
-	{ "voltage_v", " voltagev ", " v ", -10, 10, false, "one cell's voltage in volts, not millivolts" },
-	{ "temperature_c", " temperaturec temperaturedegc tempc ", " c degc ", -100, 200, true, "degrees Celsius" },
+	{ "time_s", " times timesec testtimes ", "  s sec ", -1e10, 1e10, false, "seconds" },
+	{ "current_a", " currenta ", "  a ", -1e4, 1e4, false, "amperes, not milliamperes" },
+	{ "voltage_v", " voltagev ", "  v ", -10, 10, false, "one cell's voltage in volts, not millivolts" },
+	{ "temperature_c", " temperaturec temperaturedegc temperature℃ tempc ", "  c degc ℃ ", -100, 200, true, "degrees Celsius" },
 	{ "soc_ref", " socref ", "  ", -0.5, 1.5, true, "a fraction from 0 to 1, not a percentage" },
 };
 
@@ -65,17 +65,27 @@ PRINTF_LIKE(2, 3) static int refuse(const struct reader *reader, const char *for
 	return error_set(reader->error, -EINVAL, "%s:%zu: %s", reader->name, line, text);
 }
 
-/* Only letters and digits count, so "Time (s)" is "times". Each of the words has a space on both sides. */
+static bool starts_with(struct csv_field field, size_t at, const char *text)
+{
+	return field.length - at >= strlen(text) && memcmp(field.text + at, text, strlen(text)) == 0;
+}
+
+/* Punctuation and case do not count, so "Time (s)" is "times". Each of the words has a space on both sides. */
 static bool is_one_of(struct csv_field field, const char *words)
 {
 	char word[WORD_SIZE] = " ";
 	size_t length = 1;
 
 	for (size_t i = 0; i < field.length; i++) {
+		unsigned char c = (unsigned char)field.text[i];
+
 		if (length + 2 >= sizeof(word))
 			return false;
-		if (isalnum((unsigned char)field.text[i]))
-			word[length++] = (char)tolower((unsigned char)field.text[i]);
+		/* Any other sign may matter, as in "µA". */
+		if (starts_with(field, i, "°") || starts_with(field, i, "º") || starts_with(field, i, "\u00a0"))
+			i++;
+		else if (isalnum(c) || c >= 0x80)
+			word[length++] = (char)tolower(c);
 	}
 	word[length] = ' ';
 	return strstr(words, word);
@@ -108,7 +118,8 @@ static int find_header(struct reader *reader)
 		const char *line_end = strchrnul(line, '\n');
 
 		for (const char *separator = SEPARATORS; *separator; separator++) {
-			const char *cursor = line;
+			/* Numerical tools write the header as a comment. */
+			const char *cursor = line + (*line == '#' && *separator == ' ');
 
 			if (csv_split(&cursor, line_end, *separator, &reader->record) < 0)
 				continue;
@@ -145,6 +156,13 @@ static struct csv_field field_in(const struct reader *reader, size_t column)
 	return reader->record.fields[index];
 }
 
+static bool is_heading(const struct reader *reader, size_t column)
+{
+	struct csv_field field = field_in(reader, column);
+
+	return is_one_of(field, columns[column].headings) || is_one_of(field, columns[column].units);
+}
+
 /* Testers put units under the header, and repeat it on every page. */
 static bool holds_data(const struct reader *reader)
 {
@@ -153,14 +171,13 @@ static bool holds_data(const struct reader *reader)
 	if (reader->record.n_filled == 0)
 		return false;
 	for (size_t i = 0; i < REQUIRED_COLUMNS && heading; i++)
-		heading = is_one_of(field_in(reader, i), columns[i].headings) ||
-			  is_one_of(field_in(reader, i), columns[i].units);
+		heading = is_heading(reader, i);
 	return !heading;
 }
 
 static bool is_comment(const struct reader *reader)
 {
-	/* Where the first column is one of the user's own, its text may start with anything. */
+	/* "#DIV/0!,..." and "#12,..." start rows of data. */
 	const char *start = reader->next;
 
 	return start[0] == '#' && !memchr(start, reader->layout.separator, strcspn(start, " \n"));
@@ -243,6 +260,9 @@ static int read_row(const struct reader *reader, struct csv_log_row *row)
 		return refuse(reader,
 			      "%zu fields under a header of %zu; with decimal commas, separate fields by semicolons",
 			      reader->record.n_filled, n_wanted);
+
+	if (is_one_of(field_in(reader, COLUMN_TIME), " s sec ms min h "))
+		return refuse(reader, "the units are not s, A, V and °C; convert the columns to those");
 
 	for (size_t i = 0; i < COLUMN_COUNT; i++) {
 		if (reader->layout.field_of[i] >= (int)reader->record.n_fields)

@@ -85,6 +85,8 @@ static int read_value(struct problems *problems, const struct node *node, const 
 	case KEY_NUMBER:
 		if (key->may_be_off && value_is_off(node))
 			*(double *)member = UNKNOWN;
+		else if (value_is_off(node))
+			node_problem(problems, node, "%s cannot be switched off; write a number", key->name);
 		else
 			value_number(problems, node, key->min, key->max, member);
 		break;

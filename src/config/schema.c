@@ -2,7 +2,7 @@
  * The JSON Schema, from the tables of keys. It describes the usual spelling of a file, and the loader has the last
  * word. cJSON's "add" functions do nothing and return NULL when given NULL, so a lack of memory leaves parts out.
  */
-#include <cJSON.h>
+#include <cjson/cJSON.h>
 
 #include "bmsd/config_load.h"
 #include "bmsd/text.h"

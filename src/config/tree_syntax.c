@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#define CODE_FENCE "```"
 #define NO_BREAK_SPACE "\u00a0"
 
 void syntax_forgive_blanks(char *text)
@@ -87,6 +88,10 @@ void syntax_explain(struct problems *problems, const yaml_parser_t *parser, cons
 	if (parser->error == YAML_READER_ERROR) {
 		problem_at(problems, position_of_byte(text, parser->problem_offset),
 			   "there is an invisible control character here; delete it");
+		return;
+	}
+	if (strncmp(text + strspn(text, "\n "), CODE_FENCE, strlen(CODE_FENCE)) == 0) {
+		problem_at(problems, at, "the file is wrapped in Markdown's " CODE_FENCE " lines; remove them");
 		return;
 	}
 	if (report_tabs(problems, text))

@@ -66,14 +66,12 @@ static void take_line(struct claims *claims, const struct node *map, const struc
 	if (!read_quietly(map, section, &contactor))
 		return;
 
-	/* "0", "gpiochip0" and "/dev/gpiochip0" are the same chip. */
 	const char *chip = without_prefix(gpio->chip, "/dev/");
-	const char *stem = chip[strspn(chip, "0123456789")] ? "" : "gpiochip";
 
 	if (gpio->line_name[0])
-		text_append(claim.what, sizeof(claim.what), "GPIO %s of %s%s", gpio->line_name, stem, chip);
+		text_append(claim.what, sizeof(claim.what), "GPIO %s of %s", gpio->line_name, chip);
 	else
-		text_append(claim.what, sizeof(claim.what), "GPIO %u of %s%s", gpio->line, stem, chip);
+		text_append(claim.what, sizeof(claim.what), "GPIO %u of %s", gpio->line, chip);
 	take(claims, node_get(map, "line"), claim);
 }
 
