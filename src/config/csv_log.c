@@ -29,7 +29,8 @@ static const struct column {
 	{ "time_s", " times timesec testtimes ", "  s sec ", -1e10, 1e10, false, "seconds" },
 	{ "current_a", " currenta ", "  a ", -1e4, 1e4, false, "amperes, not milliamperes" },
 	{ "voltage_v", " voltagev ", "  v ", -10, 10, false, "one cell's voltage in volts, not millivolts" },
-	{ "temperature_c", " temperaturec temperaturedegc temperature℃ tempc ", "  c degc ℃ ", -100, 200, true, "degrees Celsius" },
+	{ "temperature_c", " temperaturec temperaturedegc temperature℃ tempc ", "  c degc ℃ ", -100, 200, true,
+	  "degrees Celsius" },
 	{ "soc_ref", " socref ", "  ", -0.5, 1.5, true, "a fraction from 0 to 1, not a percentage" },
 };
 

@@ -18,7 +18,8 @@ static void logs_as_they_are_exported_give_the_same_rows(UNUSED void **state)
 		EUROPEAN "0;0;3,3;25\n1\u00a0200,0;-1,125;3,251;25,5\n",
 		HEADER "0,0,3.3,25\n\"1,200\",-1.125,3.251,25.5\n",
 		HEADER "0,0,\"3,3\",25\n1200,\"-1,125\",\"3,251\",\"25,5\"\n",
-		"Voltage (V)\tNote\tTEMPERATURE [\xb0" "C]\tTest Time (s)\tCurrent/A\n3.3\t\t25\t0\t0\n"
+		"Voltage (V)\tNote\tTEMPERATURE [\xb0"
+		"C]\tTest Time (s)\tCurrent/A\n3.3\t\t25\t0\t0\n"
 		"3.251\t\"two\n\"\"lines\"\"\"\t25.5\t1200\t-1.125\n",
 		"# time_s  current_a voltage_v\ttemperature_c\n  0  0 3.3 25 \n1200 -1.125\t3.251 25.5\n",
 		"time_s|current_a|voltage_v|temperature_c\ns|A|V|°C\n0|0|3.3|25\n# paused\n"
@@ -36,7 +37,8 @@ static void logs_as_they_are_exported_give_the_same_rows(UNUSED void **state)
 
 		if (log.n_rows != 2 || last->time_s != 1200 || last->current_a != -1.125 || last->voltage_v != 3.251 ||
 		    last->temperature_c != 25.5 || log.has_soc_ref || known(last->soc_ref))
-			fail_msg("log %zu: %zu rows, ending %g s, %g A", i + 1, log.n_rows, last->time_s, last->current_a);
+			fail_msg("log %zu: %zu rows, ending %g s, %g A", i + 1, log.n_rows, last->time_s,
+				 last->current_a);
 		csv_log_free(&log);
 	}
 }

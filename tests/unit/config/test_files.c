@@ -48,7 +48,9 @@ static void what_is_not_text_is_refused_for_what_it_is(UNUSED void **state)
 
 static void only_plain_finite_decimals_are_numbers(UNUSED void **state)
 {
-	static const char *const others[] = { "", "-", " 1", "1 ", "1,5", "0x10", "inf", "nan", "1e999", "1.2.3", "e5" };
+	static const char *const others[] = {
+		"", "-", " 1", "1 ", "1,5", "0x10", "inf", "nan", "1e999", "1.2.3", "e5"
+	};
 	double value = 0;
 
 	for (size_t i = 0; i < ARRAY_SIZE(others); i++)

@@ -23,9 +23,10 @@ static void assert_limits(const struct expectation *cases, size_t n_cases)
 		struct limit_config got = config->limits[cases[i].id], wanted = cases[i].limit;
 
 		config_free(config);
-		if (!same(got.warn, wanted.warn) || !same(got.trip, wanted.trip) || !same(got.release, wanted.release) ||
-		    got.delay_ms != wanted.delay_ms)
-			fail_msg("row %zu gives %g, %g, %g, %u ms", i + 1, got.warn, got.trip, got.release, got.delay_ms);
+		if (!same(got.warn, wanted.warn) || !same(got.trip, wanted.trip) ||
+		    !same(got.release, wanted.release) || got.delay_ms != wanted.delay_ms)
+			fail_msg("row %zu gives %g, %g, %g, %u ms", i + 1, got.warn, got.trip, got.release,
+				 got.delay_ms);
 	}
 }
 
@@ -58,13 +59,20 @@ static void default_currents_stay_within_what_the_sensor_measures(UNUSED void **
 		{ USUAL, LIMIT_DISCHARGE_OVERCURRENT, { 110, 125, 100, 1000 } },
 		{ USUAL, LIMIT_CHARGE_OVERCURRENT_FAST, { OFF, 125, 100, 0 } },
 		{ USUAL, LIMIT_DISCHARGE_OVERCURRENT_FAST, { OFF, OFF, OFF, 0 } },
-		{ SENSOR(", current: {type: afe, shunt_ohm: 0.001}"), LIMIT_DISCHARGE_OVERCURRENT, { 70.4, 80, 64, 1000 } },
-		{ PACK(SOLO("cells: 16", ", options: {double_range: true}"), ", current: {type: afe, shunt_ohm: 0.0005}"),
-		  LIMIT_DISCHARGE_OVERCURRENT_FAST, { OFF, 250, 200, 0 } },
-		{ SENSOR(", current: {type: hwmon, device: /sys/a}"), LIMIT_DISCHARGE_OVERCURRENT_FAST, { OFF, 250, 200, 0 } },
+		{ SENSOR(", current: {type: afe, shunt_ohm: 0.001}"),
+		  LIMIT_DISCHARGE_OVERCURRENT,
+		  { 70.4, 80, 64, 1000 } },
+		{ PACK(SOLO("cells: 16", ", options: {double_range: true}"),
+		       ", current: {type: afe, shunt_ohm: 0.0005}"),
+		  LIMIT_DISCHARGE_OVERCURRENT_FAST,
+		  { OFF, 250, 200, 0 } },
+		{ SENSOR(", current: {type: hwmon, device: /sys/a}"),
+		  LIMIT_DISCHARGE_OVERCURRENT_FAST,
+		  { OFF, 250, 200, 0 } },
 		{ SENSOR(""), LIMIT_DISCHARGE_OVERCURRENT, { OFF, OFF, OFF, 1000 } },
 		{ USUAL "- {chains: [" STACK("{count: 2, cells: 8}") "], current: {type: afe, shunt_ohm: 0.002}}\n",
-		  LIMIT_CHARGE_OVERCURRENT, { 35.2, 40, 32, 1000 } },
+		  LIMIT_CHARGE_OVERCURRENT,
+		  { 35.2, 40, 32, 1000 } },
 	};
 
 	assert_limits(cases, ARRAY_SIZE(cases));
@@ -74,11 +82,15 @@ static void inherited_values_make_way_for_a_partial_override(UNUSED void **state
 {
 	static const struct expectation cases[] = {
 		{ LIMITS("cell_overvoltage: {trip_v: 3.55}"), LIMIT_CELL_OVERVOLTAGE, { 3.5, 3.55, 3.4, 1000 } },
-		{ LIMITS("cell_overvoltage: {trip_v: 3.4, delay_ms: 0}"), LIMIT_CELL_OVERVOLTAGE, { 3.35, 3.4, 3.3, 0 } },
+		{ LIMITS("cell_overvoltage: {trip_v: 3.4, delay_ms: 0}"),
+		  LIMIT_CELL_OVERVOLTAGE,
+		  { 3.35, 3.4, 3.3, 0 } },
 		{ LIMITS("cell_overvoltage: {trip_v: 3.7}"), LIMIT_CELL_OVERVOLTAGE, { 3.6, 3.7, 3.4, 1000 } },
 		{ LIMITS("cell_undervoltage: {trip_v: 3.1}"), LIMIT_CELL_UNDERVOLTAGE, { 3.15, 3.1, 3.2, 1000 } },
 		{ LIMITS("cell_undervoltage: {trip_v: 1.9}"), LIMIT_DEEP_DISCHARGE, { OFF, 1.7, 1.8, 5000 } },
-		{ LIMITS("charge_undertemperature: {trip_c: 10}"), LIMIT_CHARGE_UNDERTEMPERATURE, { 13, 10, 15, 2000 } },
+		{ LIMITS("charge_undertemperature: {trip_c: 10}"),
+		  LIMIT_CHARGE_UNDERTEMPERATURE,
+		  { 13, 10, 15, 2000 } },
 		{ LIMITS("charge_undertemperature: {trip_c: 44}"), LIMIT_CHARGE_OVERTEMPERATURE, { 45, 50, 47, 2000 } },
 		{ LIMITS("discharge_overcurrent: {trip_a: 10}"), LIMIT_DISCHARGE_OVERCURRENT, { 8.8, 10, 8, 1000 } },
 		{ LIMITS("discharge_overcurrent: {trip_a: 10}"), LIMIT_DISCHARGE_OVERCURRENT_FAST, { OFF, 20, 16, 0 } },
@@ -109,12 +121,16 @@ static void limits_that_could_not_protect_are_refused(UNUSED void **state)
 		{ LIMITS("cell_undervoltage: {trip_v: off}"), "off", "trip_v cannot be switched off" },
 		{ LIMITS("cell_overvoltage: {warn_v: 3.7, trip_v: 3.6}"), "3.7", "write warn_v below trip_v of 3.6" },
 		{ LIMITS("cell_overvoltage: {warn_v: 3.7}"), "3.7", "below the default trip_v of 3.65" },
-		{ LIMITS("cell_undervoltage: {trip_v: 2.6, release_v: 2.60}"), "2.60", "write release_v above trip_v of 2.6" },
-		{ LIMITS("cell_undervoltage: {release_v: 3.7}"), "3.7", "is where cell_overvoltage trips; write less than 3.65" },
+		{ LIMITS("cell_undervoltage: {trip_v: 2.6, release_v: 2.60}"), "2.60",
+		  "write release_v above trip_v of 2.6" },
+		{ LIMITS("cell_undervoltage: {release_v: 3.7}"), "3.7",
+		  "is where cell_overvoltage trips; write less than 3.65" },
 		{ LIMITS("cell_undervoltage: {trip_v: 3.7}"), "3.7", "the first must be the lower" },
 		{ LIMITS("charge_overtemperature: {trip_c: -5}"), "-5", "the first must be the lower" },
-		{ LIMITS("deep_discharge: {trip_v: 2.6}"), "2.6", "deep_discharge trips at 2.6 and cell_undervoltage at 2.5" },
-		{ LIMITS("charge_overcurrent: {trip_a: 90}, charge_overcurrent_fast: {trip_a: 80}"), "90", "must be the lower" },
+		{ LIMITS("deep_discharge: {trip_v: 2.6}"), "2.6",
+		  "deep_discharge trips at 2.6 and cell_undervoltage at 2.5" },
+		{ LIMITS("charge_overcurrent: {trip_a: 90}, charge_overcurrent_fast: {trip_a: 80}"), "90",
+		  "must be the lower" },
 		{ LIMITS("discharge_overcurrent: {trip_a: 200}"), "200", "the shunt measures only 200 A" },
 		{ LIMITS("discharge_overcurrent_fast: {warn_a: 300}"), "300", "the shunt measures only 200 A" },
 		{ LIMITS("discharge_overcurrent: {trip_a: -100}"), "-100", "out of range" },

@@ -21,12 +21,13 @@ static void settings_that_are_left_out_get_their_defaults(UNUSED void **state)
 
 static void defaults_follow_the_settings_that_they_depend_on(UNUSED void **state)
 {
-	struct config *config = accepted(USUAL "scan_period_ms: 400\n"
-					       "dbus: {period_ms: 250}\n"
-					       "mqtt: {url: 'ssl://[::1]:8883', period_ms: 30000, topic_prefix: site/bms/,\n"
-					       "       username: me, password_file: secret, ca_file: /etc/ca.pem}\n"
-					       "home_assistant: {}\n"
-					       "inverter: {profile: sma}\n");
+	struct config *config =
+		accepted(USUAL "scan_period_ms: 400\n"
+			       "dbus: {period_ms: 250}\n"
+			       "mqtt: {url: 'ssl://[::1]:8883', period_ms: 30000, topic_prefix: site/bms/,\n"
+			       "       username: me, password_file: secret, ca_file: /etc/ca.pem}\n"
+			       "home_assistant: {}\n"
+			       "inverter: {profile: sma}\n");
 
 	assert_int_equal(config->stale_after_ms, 2000);
 	assert_int_equal(config->dbus_period_ms, 250);
@@ -59,7 +60,8 @@ static void settings_that_could_not_work_are_refused(UNUSED void **state)
 		{ USUAL "mqtt: {username: a, password_credential: /pw}\n", "/pw", "a name, not a path" },
 		{ USUAL "home_assistant: {enabled: true}\n", "home_assistant", "needs MQTT" },
 		{ USUAL "mqtt: {period_ms: 30000}\nhome_assistant: {expire_after_s: 20}\n", "20}", "at least 90" },
-		{ USUAL "mqtt: {cells_period_ms: 9000}\nhome_assistant: {cell_entities: true, expire_after_s: 20}\n", "20}", "at least 27" },
+		{ USUAL "mqtt: {cells_period_ms: 9000}\nhome_assistant: {cell_entities: true, expire_after_s: 20}\n",
+		  "20}", "at least 27" },
 		{ USUAL "inverter: {interface: /dev/can0}\n", "/dev/can0", "such as can0" },
 	};
 
@@ -68,9 +70,10 @@ static void settings_that_could_not_work_are_refused(UNUSED void **state)
 
 static void a_thermistor_is_given_by_beta_coefficients_or_table(UNUSED void **state)
 {
-	struct config *config = accepted(
-		THERMISTOR("fitted: {a: 1.129e-3, b: 2.341e-4, c: 8.775e-8, pullup_ohm: 6800}\n"
-			   "  listed: {pullup_ohm: 10000, table: [" POINT(85, 1451) ", " POINT(-20, 67770) ", " POINT(25, 10000) "]}"));
+	struct config *config =
+		accepted(THERMISTOR("fitted: {a: 1.129e-3, b: 2.341e-4, c: 8.775e-8, pullup_ohm: 6800}\n"
+				    "  listed: {pullup_ohm: 10000, table: [" POINT(85, 1451) ", " POINT(
+					    -20, 67770) ", " POINT(25, 10000) "]}"));
 	const struct thermistor_config *thermistors = config->thermistors;
 
 	assert_int_equal(config->n_thermistors, 3);
@@ -86,10 +89,14 @@ static void a_thermistor_that_would_misread_is_refused(UNUSED void **state)
 {
 	static const struct refusal cases[] = {
 		{ THERMISTOR("bad: {r25_ohm: 10000, pullup_ohm: 10000}"), "bad", "needs one curve" },
-		{ THERMISTOR("bad: {r25_ohm: 10000, beta_k: 3435, a: 0.001, pullup_ohm: 10000}"), "bad", "needs one curve" },
-		{ THERMISTOR("bad: {r25_ohm: 47, beta_k: 3435, pullup_ohm: 10000}"), "47", "kilohms; in ohms, write 47000" },
-		{ THERMISTOR("bad: {a: 1.129e-3, b: 2.341e-5, c: 8.775e-8, pullup_ohm: 6800}"), "bad", "check their exponents" },
-		{ THERMISTOR("bad: {pullup_ohm: 1000, table: [" POINT(0, 100) ", " POINT(50, 119) "]}"), "table", "falls as it warms" },
+		{ THERMISTOR("bad: {r25_ohm: 10000, beta_k: 3435, a: 0.001, pullup_ohm: 10000}"), "bad",
+		  "needs one curve" },
+		{ THERMISTOR("bad: {r25_ohm: 47, beta_k: 3435, pullup_ohm: 10000}"), "47",
+		  "kilohms; in ohms, write 47000" },
+		{ THERMISTOR("bad: {a: 1.129e-3, b: 2.341e-5, c: 8.775e-8, pullup_ohm: 6800}"), "bad",
+		  "check their exponents" },
+		{ THERMISTOR("bad: {pullup_ohm: 1000, table: [" POINT(0, 100) ", " POINT(50, 119) "]}"), "table",
+		  "falls as it warms" },
 		{ THERMISTOR("bad: {pullup_ohm: 1000, table: [" POINT(0, 100) "]}"), "table", "write 2 to 64" },
 		{ THERMISTOR("bad:"), "bad", "is empty" },
 		{ THERMISTOR("b d: {r25_ohm: 10000, beta_k: 3435, pullup_ohm: 10000}"), "b d", "is not usable" },

@@ -2,12 +2,14 @@
 
 #include <errno.h>
 
-#define CELL(capacity) "version: 1\nname: a\nstrings: [{chains: [" SOLO("cells: 16", "") "]}]\ncell:\n  profile: lfp\n" capacity
+#define CELL(capacity) \
+	"version: 1\nname: a\nstrings: [{chains: [" SOLO("cells: 16", "") "]}]\ncell:\n  profile: lfp\n" capacity
 
 static void mistakes_in_keys_are_named_with_place_and_remedy(UNUSED void **state)
 {
 	static const struct refusal cases[] = {
-		{ USUAL "scan_peroid_ms: 50\n", "scan_peroid", "unknown key 'scan_peroid_ms'; did you mean 'scan_period_ms'?" },
+		{ USUAL "scan_peroid_ms: 50\n", "scan_peroid",
+		  "unknown key 'scan_peroid_ms'; did you mean 'scan_period_ms'?" },
 		{ USUAL "Scan-Period-MS: 50\n", "Scan-", "did you mean 'scan_period_ms'?" },
 		{ USUAL "dbus: {colour: red}\n", "colour", "check its indentation: dbus takes period_ms" },
 		{ CELL("  capacity: 100\n"), "capacity", "did you mean 'capacity_ah'?" },
@@ -34,9 +36,11 @@ static void mistakes_in_values_are_named_with_place_and_remedy(UNUSED void **sta
 {
 	static const struct refusal cases[] = {
 		{ CELL("  capacity_ah: 2,5\n"), "2,5", "has a decimal comma; write 2.5" },
-		{ USUAL "limits: {cell_overvoltage: {trip_v: 3,65, delay_ms: 5}}\n", "3,65", "decimal comma; write 3.65" },
+		{ USUAL "limits: {cell_overvoltage: {trip_v: 3,65, delay_ms: 5}}\n", "3,65",
+		  "decimal comma; write 3.65" },
 		{ USUAL "dbus: {period_ms: 1,000}\n", "1,000", "or a separator of thousands" },
-		{ USUAL "limits: {cell_overvoltage: {trip_v: 3650}}\n", "3650", "looks like millivolts; in volts, write 3.65" },
+		{ USUAL "limits: {cell_overvoltage: {trip_v: 3650}}\n", "3650",
+		  "looks like millivolts; in volts, write 3.65" },
 		{ USUAL "scan_period_ms: 0.1\n", "0.1", "looks like seconds; in milliseconds, write 100" },
 		{ USUAL "scan_period_ms: 100ms\n", "100ms", "write digits alone" },
 		{ USUAL "scan_period_ms: .nan\n", ".nan", "is not a number" },
@@ -51,7 +55,8 @@ static void mistakes_in_values_are_named_with_place_and_remedy(UNUSED void **sta
 		{ USUAL "mqtt: {username: \"a\\nb\"}\n", "\"a", "control character" },
 		{ USUAL "mqtt: {username: \u201cme\u201d}\n", "\u201c", "curly quotes" },
 		{ PACK(SOLO("cells: 16", ""), ", name: \"a/\\e[2J\""), "\"a/", "name 'a/?[2J' is not usable" },
-		{ "version: 2\nname: a\ncell: {profile: lfp, capacity_ah: 1}\nstrings: [{chains: [" SOLO("cells: 7", "") "]}]",
+		{ "version: 2\nname: a\ncell: {profile: lfp, capacity_ah: 1}\nstrings: [{chains: [" SOLO("cells: 7",
+													 "") "]}]",
 		  "2\nname", "version 2 is not supported; write 1" },
 	};
 
@@ -63,7 +68,8 @@ static void broken_yaml_is_explained(UNUSED void **state)
 	static const struct refusal cases[] = {
 		{ CELL("\tcapacity_ah: 1\n"), "\t", "a tab is used for indentation" },
 		{ CELL("   capacity_ah: 1\n"), ": 1\n", "check the indentation" },
-		{ USUAL "dbus: {period_ms: 5\nmqtt: {}\n", NULL, "starts on line 8; write commas between the entries and close" },
+		{ USUAL "dbus: {period_ms: 5\nmqtt: {}\n", NULL,
+		  "starts on line 8; write commas between the entries and close" },
 		{ USUAL "mqtt: {url: \"tcp://a}\n", NULL, "close the quote" },
 		{ USUAL "name: @home\n", "@", "in single quotes" },
 		{ USUAL "# a bell \a\n", "\a", "invisible control character" },
@@ -91,7 +97,7 @@ static void all_mistakes_come_in_one_run_in_the_order_of_the_file(UNUSED void **
 				   "cell: {profile: no-such-cell, capacity_ah: 100}\n"
 				   "strings:\n"
 				   "- chains: [" SOLO("cells: 17", "") "]\n"
-				   "  swich: {type: none}\n";
+								       "  swich: {type: none}\n";
 	static const char *const places[] = { ":2:31:", ":3:30:", ":5:1:", ":6:1:", ":7:17:", ":9:", ":10:3:" };
 	CLEANUP(text_free) char *problems = refused_bytes(yaml, strlen(yaml));
 	const char *line = problems;
@@ -124,7 +130,8 @@ static void files_as_people_save_them_give_the_same_result(UNUSED void **state)
 		"---\n" USUAL "\t\n\t# tabs that indent nothing\n---\n",
 		USUAL "dbus:\n\u00a0\u00a0period_ms:\u00a01000\n",
 		USUAL "dbus:\r\n  period_ms: 1000\r\n\x1a",
-		PACK(CHAIN("SOLO16", "type: I2C, device: ' /dev/test-i2c ', address: '0x01', crc: Yes", "{cells: \"16\"}", ""),
+		PACK(CHAIN("SOLO16", "type: I2C, device: ' /dev/test-i2c ', address: '0x01', crc: Yes",
+			   "{cells: \"16\"}", ""),
 		     ", current: {type: AFE, shunt_ohm: \"5e-4\"}"),
 	};
 	char wide[2 * sizeof(USUAL)] = "\xff\xfe";

@@ -4,41 +4,42 @@
 #define WITH_SOLO(more) PACK(SOLO("cells: 16", ""), more)
 #define NTC(pin) "{input: " #pin ", thermistor: ntc}"
 
-static const char mixed[] =
-	HEAD "auto_connect: false\n"
-	     "strings:\n"
-	     "- name: left\n"
-	     "  auto_connect: true\n"
-	     "  chains:\n"
-	     "  - afe: volts8\n"
-	     "    bus: {type: uart, device: /dev/test-up, down_device: /dev/test-down, baud: 500000, loopback: internal}\n"
-	     "    modules: [{cells: 4, bus_bars: [3]}, {cells: 2, channels: [1, 8]}]\n"
-	     "  - afe: stack14\n"
-	     "    bus: {" TPL ", enable: {chip: pinctrl, line: TPL_EN}}\n"
-	     "    alert: {chip: gpiochip0, line: 0, active_low: true}\n"
-	     "    modules:\n"
-	     "    - count: 2\n"
-	     "      cells: 5\n"
-	     "      temperatures: [{input: 0, thermistor: ntc}, {input: 6, thermistor: ntc}]\n"
-	     "      aux: [{name: fan, pin: 1, type: output, initial: true}]\n"
-	     "    - cells: 0\n"
-	     "      aux:\n"
-	     "      - {name: link, pin: 2, type: voltage, role: load_voltage, scale: 201}\n"
-	     "      - {name: shunt, pin: 3, type: temperature, thermistor: ntc}\n"
-	     "  current: {type: afe, module: 5, shunt_ohm: 0.0001, invert: true}\n"
-	     "  switch:\n"
-	     "    type: contactors\n"
-	     "    positive: {chip: gpiochip0, line: 17, feedback: {chip: gpiochip1, line: 17}}\n"
-	     "    charge: {chip: gpiochip0, line: 18}\n"
-	     "    precharge_ms: 800\n"
-	     "- chains:\n"
-	     "  - {afe: solo16, bus: {" I2C "}, modules: [{cells: 8}]}\n"
-	     "  - afe: solo16\n"
-	     "    bus: {" I2C ", address: 0x2a, crc: false}\n"
-	     "    options: {double_range: on, trim: -3, watchdog_s: 1.5, slope: 1}\n"
-	     "    modules: [{cells: 8, temperatures: [{input: 1, thermistor: ntc}], aux: [{name: a, pin: 1, type: voltage}]}]\n"
-	     "  current: {type: hwmon, device: /sys/test/hwmon0}\n"
-	     "  switch: {type: afe-fets, chain: 2}\n";
+static const char mixed[] = HEAD
+	"auto_connect: false\n"
+	"strings:\n"
+	"- name: left\n"
+	"  auto_connect: true\n"
+	"  chains:\n"
+	"  - afe: volts8\n"
+	"    bus: {type: uart, device: /dev/test-up, down_device: /dev/test-down, baud: 500000, loopback: internal}\n"
+	"    modules: [{cells: 4, bus_bars: [3]}, {cells: 2, channels: [1, 8]}]\n"
+	"  - afe: stack14\n"
+	"    bus: {" TPL ", enable: {chip: pinctrl, line: TPL_EN}}\n"
+	"    alert: {chip: gpiochip0, line: 0, active_low: true}\n"
+	"    modules:\n"
+	"    - count: 2\n"
+	"      cells: 5\n"
+	"      temperatures: [{input: 0, thermistor: ntc}, {input: 6, thermistor: ntc}]\n"
+	"      aux: [{name: fan, pin: 1, type: output, initial: true}]\n"
+	"    - cells: 0\n"
+	"      aux:\n"
+	"      - {name: link, pin: 2, type: voltage, role: load_voltage, scale: 201}\n"
+	"      - {name: shunt, pin: 3, type: temperature, thermistor: ntc}\n"
+	"  current: {type: afe, module: 5, shunt_ohm: 0.0001, invert: true}\n"
+	"  switch:\n"
+	"    type: contactors\n"
+	"    positive: {chip: gpiochip0, line: 17, feedback: {chip: gpiochip1, line: 17}}\n"
+	"    charge: {chip: gpiochip0, line: 18}\n"
+	"    precharge_ms: 800\n"
+	"- chains:\n"
+	"  - {afe: solo16, bus: {" I2C "}, modules: [{cells: 8}]}\n"
+	"  - afe: solo16\n"
+	"    bus: {" I2C ", address: 0x2a, crc: false}\n"
+	"    options: {double_range: on, trim: -3, watchdog_s: 1.5, slope: 1}\n"
+	"    modules: [{cells: 8, temperatures: [{input: 1, thermistor: ntc}], aux: [{name: a, pin: 1, type: "
+	"voltage}]}]\n"
+	"  current: {type: hwmon, device: /sys/test/hwmon0}\n"
+	"  switch: {type: afe-fets, chain: 2}\n";
 
 static void a_minimal_pack_is_only_monitored_and_gets_the_chips_defaults(UNUSED void **state)
 {
@@ -138,20 +139,27 @@ static void what_the_chip_lacks_is_refused(UNUSED void **state)
 		{ SOLO_ON("type: spi, device: /dev/a, speed_hz: 2000000"), "2000000", "write at most 1000000" },
 		{ SOLO_ON(I2C ", baud: 500000"), "baud", "'baud' does not apply to type i2c" },
 		{ SOLO_ON("type: i2c, device: i2c-1"), "i2c-1", "absolute path" },
-		{ PACK(CHAIN("volts8", UART ", baud: 921600", "{cells: 8}", ""), ""), "921600", "write 500000, 1000000 or" },
-		{ PACK(CHAIN("stack14", "type: tpl, device: /dev/a", "{cells: 8}", ""), ""), "bus", "lacks 'rx_device'" },
-		{ PACK(CHAIN("stack14", "type: spi, device: /dev/a, crc: on", "{cells: 8}", ""), ""), "crc", "does not apply to the stack14" },
+		{ PACK(CHAIN("volts8", UART ", baud: 921600", "{cells: 8}", ""), ""), "921600",
+		  "write 500000, 1000000 or" },
+		{ PACK(CHAIN("stack14", "type: tpl, device: /dev/a", "{cells: 8}", ""), ""), "bus",
+		  "lacks 'rx_device'" },
+		{ PACK(CHAIN("stack14", "type: spi, device: /dev/a, crc: on", "{cells: 8}", ""), ""), "crc",
+		  "does not apply to the stack14" },
 		{ PACK(SOLO("cells: 16", ", reset: {chip: a, line: 1}"), ""), "reset", "does not apply to the solo16" },
 		{ PACK(SOLO("cells: 6", ""), ""), "6}", "cannot watch 6 cells; write 7 to 16" },
 		{ PACK(SOLO("cells: 0", ""), ""), "0}", "cannot watch 0 cells" },
 		{ PACK(STACK("{cells: 15}"), ""), "15", "write 4 to 14, or 0" },
 		{ PACK(SOLO("cells: 16, count: 2", ""), ""), "modules", "solo16 on i2c has at most 1" },
-		{ PACK(STACK("{cells: 4, count: 63}, {cells: 4}"), ""), "modules", "64 modules, but no chain has more than 63" },
-		{ PACK(SOLO("cells: 16, temperatures: [" NTC(5) "]", ""), ""), "5, th", "no temperature pin 5; write one of 1, 2, 3, 4" },
-		{ PACK(SOLO("cells: 16, aux: [{name: a, pin: 1, type: ratio}]", ""), ""), "1, type", "has no ratio pins" },
+		{ PACK(STACK("{cells: 4, count: 63}, {cells: 4}"), ""), "modules",
+		  "64 modules, but no chain has more than 63" },
+		{ PACK(SOLO("cells: 16, temperatures: [" NTC(5) "]", ""), ""), "5, th",
+		  "no temperature pin 5; write one of 1, 2, 3, 4" },
+		{ PACK(SOLO("cells: 16, aux: [{name: a, pin: 1, type: ratio}]", ""), ""), "1, type",
+		  "has no ratio pins" },
 		{ PACK(SOLO("cells: 8, bus_bars: [2]", ""), ""), "bus_bars", "cannot measure bus bars" },
 		{ PACK(VOLTS("{cells: 8}"), ", current: {type: afe, shunt_ohm: 0.001}"), "afe,", "write type: hwmon" },
-		{ PACK(VOLTS("{cells: 8}"), ", current: {type: afe, module: 1, shunt_ohm: 0.001}"), "1, shunt", "no current channel" },
+		{ PACK(VOLTS("{cells: 8}"), ", current: {type: afe, module: 1, shunt_ohm: 0.001}"), "1, shunt",
+		  "no current channel" },
 		{ PACK(VOLTS("{cells: 8}"), ", switch: {type: afe-fets}"), "afe-fets", "write type: contactors" },
 		{ PACK(SOLO("cells: 16", ", options: {trimm: 1}"), ""), "trimm", "did you mean 'trim'?" },
 		{ PACK(SOLO("cells: 16", ", options: {trim: 8}"), ""), "8}", "write -8 to 7" },
@@ -169,23 +177,34 @@ static void a_topology_that_contradicts_itself_is_refused(UNUSED void **state)
 		{ PACK(VOLTS("{cells: 3, channels: [1, 2]}"), ""), "channels", "2 channels for 3 cells" },
 		{ PACK(VOLTS("{cells: 2, channels: [5, 3]}"), ""), "3]", "channel 3 is out of order" },
 		{ PACK(VOLTS("{cells: 2, channels: [1, 9]}"), ""), "9]", "write 1 to 8" },
-		{ PACK(VOLTS("{cells: 2, channels: [1, 2], bus_bars: [2]}"), ""), "bus_bars", "both a cell and a bus bar" },
+		{ PACK(VOLTS("{cells: 2, channels: [1, 2], bus_bars: [2]}"), ""), "bus_bars",
+		  "both a cell and a bus bar" },
 		{ PACK(VOLTS("{cells: 8, bus_bars: [2]}"), ""), "bus_bars", "do not lie among 8 cells" },
-		{ PACK(STACK("{cells: 4, temperatures: [" NTC(2) ", " NTC(2) "]}"), ""), "2, th", "pin 2 is used twice" },
-		{ PACK(STACK("{cells: 4, temperatures: [" NTC(2) "], aux: [{name: a, pin: 2, type: input}]}"), ""), "2, type", "used twice" },
-		{ PACK(STACK("{cells: 4, aux: [{name: a, pin: 1, type: input}, {name: a, pin: 2, type: input}]}"), ""), "a, pin", "called 'a' too" },
-		{ PACK(STACK("{count: 2, cells: 4, aux: [{name: v, pin: 1, type: voltage, role: pack_voltage}]}"), ""), "pack_", "give the role to one pin" },
-		{ PACK(STACK("{cells: 4, aux: [{name: a, pin: 1, type: input, scale: 2}]}"), ""), "scale", "does not apply to type input" },
-		{ PACK(STACK("{cells: 4, aux: [{name: a, pin: 1, type: temperature}]}"), ""), "{name", "lacks 'thermistor'" },
-		{ PACK(STACK("{cells: 4, temperatures: [{input: 1, thermistor: NTC}]}"), ""), "NTC", "did you mean 'ntc'?" },
-		{ PACK(STACK("{cells: 4, temperatures: [{input: 1, thermistor: pt100}]}"), ""), "pt100", "describe it under thermistors" },
-		{ WITH_SOLO(", current: {type: afe, module: 2, shunt_ohm: 0.001}"), "2, shunt", "no module 2; write 1 to 1" },
+		{ PACK(STACK("{cells: 4, temperatures: [" NTC(2) ", " NTC(2) "]}"), ""), "2, th",
+		  "pin 2 is used twice" },
+		{ PACK(STACK("{cells: 4, temperatures: [" NTC(2) "], aux: [{name: a, pin: 2, type: input}]}"), ""),
+		  "2, type", "used twice" },
+		{ PACK(STACK("{cells: 4, aux: [{name: a, pin: 1, type: input}, {name: a, pin: 2, type: input}]}"), ""),
+		  "a, pin", "called 'a' too" },
+		{ PACK(STACK("{count: 2, cells: 4, aux: [{name: v, pin: 1, type: voltage, role: pack_voltage}]}"), ""),
+		  "pack_", "give the role to one pin" },
+		{ PACK(STACK("{cells: 4, aux: [{name: a, pin: 1, type: input, scale: 2}]}"), ""), "scale",
+		  "does not apply to type input" },
+		{ PACK(STACK("{cells: 4, aux: [{name: a, pin: 1, type: temperature}]}"), ""), "{name",
+		  "lacks 'thermistor'" },
+		{ PACK(STACK("{cells: 4, temperatures: [{input: 1, thermistor: NTC}]}"), ""), "NTC",
+		  "did you mean 'ntc'?" },
+		{ PACK(STACK("{cells: 4, temperatures: [{input: 1, thermistor: pt100}]}"), ""), "pt100",
+		  "describe it under thermistors" },
+		{ WITH_SOLO(", current: {type: afe, module: 2, shunt_ohm: 0.001}"), "2, shunt",
+		  "no module 2; write 1 to 1" },
 		{ WITH_SOLO(", current: {type: afe, shunt_ohm: 0.5}"), "0.5", "milliohms; in ohms, write 0.0005" },
 		{ WITH_SOLO(", current: {type: afe}"), "current", "lacks 'shunt_ohm'" },
 		{ WITH_SOLO(", current: {type: hwmon, device: hwmon0}"), "hwmon0", "absolute path" },
 		{ WITH_SOLO(", switch: {type: contactors}"), "switch", "lacks 'positive'" },
 		{ WITH_SOLO(", switch: {type: afe-fets, chain: 2}"), "2}", "no chain 2" },
-		{ WITH_SOLO(", switch: {type: none, positive: {chip: a, line: 1}}"), "positive", "does not apply to type none" },
+		{ WITH_SOLO(", switch: {type: none, positive: {chip: a, line: 1}}"), "positive",
+		  "does not apply to type none" },
 		{ WITH_SOLO(", switch: {type: contactors, positive: {chip: a, line: -1}}"), "-1", "write 0 to 65535" },
 		{ USUAL "- {chains: [" STACK("{cells: 14}") "]}\n", "chains", "strings in parallel need equally many" },
 		{ USUAL "- {name: String1, chains: [" STACK("{count: 2, cells: 8}") "]}\n", "String1", "its own name" },
@@ -197,12 +216,20 @@ static void a_topology_that_contradicts_itself_is_refused(UNUSED void **state)
 static void a_line_or_a_device_used_twice_is_refused(UNUSED void **state)
 {
 	static const struct refusal cases[] = {
-		{ PACK(SOLO("cells: 8", "") ", " SOLO("cells: 8", ""), ""), "/dev/test-i2c", "address 0x01 of /dev/test-i2c is already used on line 7" },
-		{ PACK(VOLTS("{cells: 8}") ", " VOLTS("{cells: 8}"), ""), "/dev/test-tty", "/dev/test-tty is already used" },
-		{ PACK(CHAIN("stack14", "type: tpl, device: /dev/a, rx_device: /dev/a", "{cells: 8}", ""), ""), "/dev/a", "already used" },
-		{ PACK(CHAIN("volts8", "type: uart, device: /dev/null, down_device: /dev/./null", "{cells: 8}", ""), ""), "/dev/./", "already used" },
-		{ WITH_SOLO(", switch: {type: contactors, positive: {chip: a, line: K1, feedback: {chip: a, line: K1}}}"), "K1", "GPIO K1 of a is already used" },
-		{ PACK(SOLO("cells: 8", ", alert: {chip: gpiochip0, line: 17}"), "") "protection: {heartbeat: {chip: /dev/gpiochip0, line: 017}}\n",
+		{ PACK(SOLO("cells: 8", "") ", " SOLO("cells: 8", ""), ""), "/dev/test-i2c",
+		  "address 0x01 of /dev/test-i2c is already used on line 7" },
+		{ PACK(VOLTS("{cells: 8}") ", " VOLTS("{cells: 8}"), ""), "/dev/test-tty",
+		  "/dev/test-tty is already used" },
+		{ PACK(CHAIN("stack14", "type: tpl, device: /dev/a, rx_device: /dev/a", "{cells: 8}", ""), ""),
+		  "/dev/a", "already used" },
+		{ PACK(CHAIN("volts8", "type: uart, device: /dev/null, down_device: /dev/./null", "{cells: 8}", ""),
+		       ""),
+		  "/dev/./", "already used" },
+		{ WITH_SOLO(
+			  ", switch: {type: contactors, positive: {chip: a, line: K1, feedback: {chip: a, line: K1}}}"),
+		  "K1", "GPIO K1 of a is already used" },
+		{ PACK(SOLO("cells: 8", ", alert: {chip: gpiochip0, line: 17}"),
+		       "") "protection: {heartbeat: {chip: /dev/gpiochip0, line: 017}}\n",
 		  "017", "GPIO 17 of gpiochip0 is already used on line 7" },
 	};
 
@@ -232,7 +259,8 @@ static void a_file_with_any_word_missing_is_refused_or_still_sound(UNUSED void *
 
 		snprintf(yaml, sizeof(yaml), "%.*s%s", (int)(word - mixed), mixed, word + length);
 		if (config_parse("pack.yaml", yaml, strlen(yaml), &config, &problems) == 0)
-			assert_true(config->strings[0].n_cells == 16 && known(config->limits[LIMIT_CELL_OVERVOLTAGE].trip));
+			assert_true(config->strings[0].n_cells == 16 &&
+				    known(config->limits[LIMIT_CELL_OVERVOLTAGE].trip));
 		else
 			assert_memory_equal(problems, "pack.yaml:", strlen("pack.yaml:"));
 		config_free(config);
