@@ -14,3 +14,5 @@
 #define BMSD_ERROR_NOT_FOUND BMSD_BUS_NAME ".Error.NotFound"
 
 #define BMSD_MAX_EVENTS_PER_CALL 500
+/* How long an override of balancing lasts if the command does not say. */
+#define BMSD_DEFAULT_BALANCE_S 600

@@ -17,14 +17,9 @@ extern const struct ctl_command simulator_command;
 /* The daemon has another working directory. */
 static int make_absolute(char **word, char **path)
 {
-	CLEANUP(text_free) char *real = realpath(*word, NULL);
-
-	if (!real)
+	*path = realpath(*word, NULL);
+	if (!*path)
 		return complain(EX_NOINPUT, "cannot play %s: %s", *word, strerror(errno));
-	if (asprintf(path, strpbrk(real, " \t") ? "\"%s\"" : "%s", real) < 0) {
-		*path = NULL;
-		return complain(EX_OSERR, "out of memory");
-	}
 	*word = *path;
 	return 0;
 }
@@ -41,9 +36,10 @@ static int run(const struct ctl_options *options, int argc, char **argv)
 	if (status)
 		return status;
 
-	int verb = arguments.n_words > 2 && strcmp(arguments.words[0], "string") == 0 ? 2 : 0;
+	int verb = arguments.n_words > 2 && strcasecmp(arguments.words[0], "string") == 0 ? 2 : 0;
 
-	if (arguments.n_words > verb + 1 && strcmp(arguments.words[verb], "play") == 0)
+	if (arguments.n_words > verb + 1 && strcasecmp(arguments.words[verb], "play") == 0 &&
+	    strcasecmp(arguments.words[verb + 1], "stop") != 0)
 		status = make_absolute(&arguments.words[verb + 1], &path);
 	if (status == 0)
 		status = arguments_join(arguments.words, arguments.n_words, line, sizeof(line));

@@ -6,8 +6,6 @@
 #include "ctl/client.h"
 #include "ctl/output.h"
 
-#define DEFAULT_BALANCE_S 600
-
 extern const struct ctl_command connect_command, disconnect_command, clear_faults_command, balance_command,
 	reload_command;
 
@@ -65,7 +63,7 @@ static int run_balance(const struct ctl_options *options, int argc, char **argv)
 		return status;
 
 	const char *mode = arguments.words[0];
-	uint32_t duration_s = arguments.duration_s ? arguments.duration_s : DEFAULT_BALANCE_S;
+	uint32_t duration_s = arguments.duration_s ? arguments.duration_s : BMSD_DEFAULT_BALANCE_S;
 	int r = client_select(&client, arguments.string, cell > 0, &selection);
 
 	for (size_t string = selection.first; r >= 0 && string <= selection.last; string++)

@@ -267,6 +267,8 @@ static int balance(sd_bus_message *message, void *object, sd_bus_error *error)
 
 	if (r >= 0 && !balance_mode_parse(mode, &request.command.balance))
 		r = sd_bus_error_set(error, SD_BUS_ERROR_INVALID_ARGS, "the mode is on, off or auto");
+	if (request.command.duration_s == 0)
+		request.command.duration_s = BMSD_DEFAULT_BALANCE_S;
 	return r < 0 ? r : begin(message, object, &request, NULL, error);
 }
 

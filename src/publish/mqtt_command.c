@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "bmsd/dbus_names.h"
 #include "publish/json.h"
 
 #define WHITE_SPACE " \t\r\n"
@@ -139,7 +140,7 @@ int mqtt_command_parse(const void *payload, size_t size, struct mqtt_command *re
 {
 	char text[MQTT_COMMAND_MAX_SIZE + 1] = "";
 
-	*ret = (struct mqtt_command){ .command.string = -1 };
+	*ret = (struct mqtt_command){ .command = { .string = -1, .duration_s = BMSD_DEFAULT_BALANCE_S } };
 	if (size > MQTT_COMMAND_MAX_SIZE)
 		return error_set(error, -EINVAL, "a command can be at most %d bytes long", MQTT_COMMAND_MAX_SIZE);
 	if (size > 0)
