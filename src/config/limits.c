@@ -17,6 +17,7 @@
 #define STACK_ERROR_V 0.2
 #define STACK_TRIP_FACTOR 2
 
+#define STEPS_PER_UNIT 1e6
 #define NO_LIMIT ((struct limit_config){ UNKNOWN, UNKNOWN, UNKNOWN, 0 })
 
 /* How far inside a trip an inherited warning and release are kept: in the limit's unit, or as a share of the trip. */
@@ -131,9 +132,11 @@ static struct limit_config fast_current(const struct loader *loader, enum limit_
 static struct limit_config deep_discharge(const struct loader *loader)
 {
 	const struct config *config = loader->config;
+	double trip_v = loader->has_profile ? config->cell.profile.deep_discharge_v : UNKNOWN;
 	double highest_v = config->limits[LIMIT_CELL_UNDERVOLTAGE].trip - 2 * volts.release;
 
-	return only_trip(loader->has_profile ? fmin(config->cell.profile.deep_discharge_v, highest_v) : UNKNOWN);
+	return only_trip(given(loader, LIMIT_CELL_UNDERVOLTAGE, LIMIT_KEY_TRIP) && trip_v > highest_v ? highest_v
+												      : trip_v);
 }
 
 static struct limit_config stack_mismatch(const struct config *config)
@@ -195,6 +198,12 @@ static struct limit_config default_limit(const struct loader *loader, enum limit
 	}
 }
 
+/* Limits are published, and 3.55 less 0.05 should read 3.5. */
+static double tidy(double value)
+{
+	return round(value * STEPS_PER_UNIT) / STEPS_PER_UNIT;
+}
+
 /* An inherited value keeps the spacing from the trip, or the smaller distance that it had from its own trip. */
 static double kept_inside(const struct rule *rule, double value, double own_trip, double trip, double spacing)
 {
@@ -212,11 +221,11 @@ static void inherit(const struct loader *loader, enum limit_id id, struct limit_
 	struct limit_config base = default_limit(loader, id);
 
 	if (!given(loader, id, LIMIT_KEY_TRIP))
-		limit->trip = base.trip;
+		limit->trip = base.trip = tidy(base.trip);
 	if (!given(loader, id, LIMIT_KEY_WARN) && known(base.warn))
-		limit->warn = kept_inside(rule, base.warn, base.trip, limit->trip, rule->spacing->warn);
+		limit->warn = tidy(kept_inside(rule, base.warn, base.trip, limit->trip, rule->spacing->warn));
 	if (!given(loader, id, LIMIT_KEY_RELEASE) && known(limit->trip))
-		limit->release = kept_inside(rule, base.release, base.trip, limit->trip, rule->spacing->release);
+		limit->release = tidy(kept_inside(rule, base.release, base.trip, limit->trip, rule->spacing->release));
 	if (!given(loader, id, LIMIT_KEY_DELAY))
 		limit->delay_ms = (uint32_t)limits_section.keys[id].fallback;
 }
@@ -234,7 +243,7 @@ static void check_order(struct loader *loader, enum limit_id id, const struct li
 	if (rules[id].side * (limit->release - limit->trip) >= 0)
 		node_problem(loader->problems, release, "%s would release while it trips; write %s %s %s%s of %g",
 			     limit_name(id), key_name(id, LIMIT_KEY_RELEASE), inside, whose, trip_name, limit->trip);
-	if (known(limit->release) && !known(limit->trip) && !trip && loader->problems->count == 0)
+	if (known(limit->release) && !known(limit->trip) && !trip && loader->has_defaults)
 		node_problem(loader->problems, release, "%s has no trip to release; add %s", limit_name(id), trip_name);
 }
 
@@ -243,8 +252,9 @@ static void check_measurable(struct loader *loader, enum limit_id id, const stru
 	double range_a = sensor_range_a(loader);
 	enum limit_key highest = known(limit->trip) ? LIMIT_KEY_TRIP : LIMIT_KEY_WARN;
 	double highest_a = known(limit->trip) ? limit->trip : limit->warn;
+	bool is_set = known(highest_a) || given(loader, id, LIMIT_KEY_DELAY);
 
-	if (known(highest_a) && !known(range_a))
+	if (is_set && !known(range_a))
 		node_problem(loader->problems, limit_node(loader, id),
 			     "%s needs a current sensor, and no string has one; add `current` or remove the limit",
 			     limit_name(id));

@@ -73,9 +73,9 @@ static void read_config(struct loader *loader)
 
 	size_t before_limits = problems->count;
 
+	loader->has_defaults = loader->has_profile && loader->strings_are_valid && known(config->cell.capacity_ah);
 	limits_read(loader);
-	if (problems->count == before_limits && loader->has_profile && loader->strings_are_valid &&
-	    known(config->cell.capacity_ah))
+	if (problems->count == before_limits && loader->has_defaults)
 		gauge_keys_finish(problems, loader->root, config);
 	if (problems->count == 0)
 		chains_check(loader);

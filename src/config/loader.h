@@ -13,6 +13,7 @@ struct loader {
 	char directory[PATH_SIZE]; /* of the file */
 	bool has_profile;
 	bool strings_are_valid;
+	bool has_defaults; /* all that the default limits depend on is valid */
 };
 
 /* Reads a manual integer within the range of its row. */

@@ -18,12 +18,12 @@ static void logs_as_they_are_exported_give_the_same_rows(UNUSED void **state)
 		EUROPEAN "0;0;3,3;25\n1\u00a0200,0;-1,125;3,251;25,5\n",
 		HEADER "0,0,3.3,25\n\"1,200\",-1.125,3.251,25.5\n",
 		HEADER "0,0,\"3,3\",25\n1200,\"-1,125\",\"3,251\",\"25,5\"\n",
-		"Voltage (V)\tNote\tTEMPERATURE [\xb0"
-		"C]\tTest Time (s)\tCurrent/A\n3.3\t\t25\t0\t0\n"
-		"3.251\t\"two\n\"\"lines\"\"\"\t25.5\t1200\t-1.125\n",
+		("Voltage (V)\tNote\tTEMPERATURE [\xb0"
+		 "C]\tTest Time (s)\tCurrent/A\n3.3\t\t25\t0\t0\n"
+		 "3.251\t\"two\n\"\"lines\"\"\"\t25.5\t1200\t-1.125\n"),
 		"# time_s  current_a voltage_v\ttemperature_c\n  0  0 3.3 25 \n1200 -1.125\t3.251 25.5\n",
-		"time_s|current_a|voltage_v|temperature_c\ns|A|V|°C\n0|0|3.3|25\n# paused\n"
-		"time_s|current_a|voltage_v|temperature_c\n1200|-1.125|3.251|25.5\n",
+		("time_s|current_a|voltage_v|temperature_c\ns|A|V|°C\n0|0|3.3|25\n# paused\n"
+		 "time_s|current_a|voltage_v|temperature_c\n1200|-1.125|3.251|25.5\n"),
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(logs); i++) {

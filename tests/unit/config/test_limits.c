@@ -13,7 +13,7 @@ struct expectation {
 
 static bool same(double a, double b)
 {
-	return known(b) ? fabs(a - b) < 1e-9 : !known(a);
+	return known(b) ? a == b : !known(a);
 }
 
 static void assert_limits(const struct expectation *cases, size_t n_cases)
@@ -136,6 +136,7 @@ static void limits_that_could_not_protect_are_refused(UNUSED void **state)
 		{ LIMITS("discharge_overcurrent: {trip_a: -100}"), "-100", "out of range" },
 		{ LIMITS("discharge_overcurrent: {trip_v: 100}"), "trip_v", "did you mean 'trip_a'?" },
 		{ SENSOR("") "limits: {charge_overcurrent: {trip_a: 10}}", "charge_over", "needs a current sensor" },
+		{ SENSOR("") "limits: {charge_overcurrent: {delay_ms: 9}}", "charge_over", "needs a current sensor" },
 		{ LIMITS("string_overvoltage: {trip_v: 3.65}"), "3.65", "would always trip with 16 cells in series" },
 		{ LIMITS("string_undervoltage: {trip_v: 400}"), "400", "write less than 58.4" },
 		{ LIMITS("string_undervoltage: {release_v: 48}"), "48", "has no trip to release" },
