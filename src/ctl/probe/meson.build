@@ -1,0 +1,2 @@
+ctl_sources += files('probe.c', 'yaml.c')
+ctl_commands += ['probe']

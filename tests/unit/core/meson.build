@@ -1,0 +1,1 @@
+unit_tests += {'core': files('fixture.c', 'limits.c', 'main.c', 'pack.c', 'sensors.c', 'switching.c')}

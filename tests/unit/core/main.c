@@ -1,0 +1,6 @@
+#include "suites.h"
+
+int main(void)
+{
+	return test_limits() + test_sensors() + test_switching() + test_pack() != 0;
+}

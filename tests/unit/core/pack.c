@@ -1,0 +1,200 @@
+/* Parallel strings, the pack's own inputs, and commands. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "fixture.h"
+#include "suites.h"
+
+#define OTHER_CONTACTOR "{type: contactors, positive: {chip: g, line: 11}}"
+
+static void strings_close_one_at_a_time_and_add_up(UNUSED void **state)
+{
+	struct fixture *f = start((struct pack_shape){ { ONE_CONTACTOR, OTHER_CONTACTOR } });
+	struct snapshot *copy = snapshot_new(f->config);
+
+	set_cells(f, 1, 3.31);
+	run_ms(f, 350);
+	assert_true(core_contactors(f->core, 0) && !core_contactors(f->core, 1));
+	run_ms(f, 1000);
+	f->scans[0]->current_a = -10;
+	f->scans[1]->current_a = -15;
+	run_ms(f, 100);
+
+	snapshot_copy(copy, core_snapshot(f->core));
+	assert_near(copy->summary.current_a, -25, 0);
+	assert_near(copy->summary.voltage_v, 52.88, 0.001);
+	assert_near(copy->strings[1].cell_v[0], 3.31, 0);
+	assert_int_equal(copy->cell_max_string, 1);
+	snapshot_free(copy);
+}
+
+static void a_string_joins_only_within_the_window(UNUSED void **state)
+{
+	struct fixture *f = start((struct pack_shape){ { ONE_CONTACTOR, OTHER_CONTACTOR } });
+
+	set_cells(f, 1, 3.2);
+	run_ms(f, 10000);
+	assert_int_equal(core_contactors(f->core, 1), 0);
+	assert_contains(message(f, "string_voltage_mismatch"), "String b: the string cannot join");
+	assert_near(pack(f)->voltage_v, 52.8, 0.001);
+	set_cells(f, 0, 3.21);
+	run_ms(f, 1500);
+	assert_int_equal(core_contactors(f->core, 1), COIL_POSITIVE);
+	assert_null(find_fault(f, "string_voltage_mismatch"));
+}
+
+static void one_strings_fault_leaves_the_other_running(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR, OTHER_CONTACTOR } });
+
+	f->scans[1]->modules[0].temperature_c[0] = -5;
+	f->scans[0]->current_a = 10;
+	run_ms(f, 60000);
+	assert_int_equal(core_contactors(f->core, 1), 0);
+	assert_true(pack(f)->limits.charge_current_a > 0);
+
+	f->silent[1] = true;
+	run_ms(f, 2000);
+	assert_string_equal(state_of(f), "connected");
+	assert_near(pack(f)->current_a, 10, 0);
+	assert_false(pack(f)->valid);
+}
+
+static void each_safety_input_opens_at_once(UNUSED void **state)
+{
+	static const char lines[] = "protection: {interlock: {chip: g, line: 20}, emergency_stop: {chip: g, line: 21},"
+				    " insulation_monitor: {chip: g, line: 22}}";
+	static const struct {
+		const char *code;
+		struct core_inputs inputs;
+		bool latches;
+	} cases[] = {
+		{ "interlock_open", { .interlock_closed = false }, false },
+		{ "emergency_stop", { .interlock_closed = true, .emergency_stop = true }, true },
+		{ "insulation_fault", { .interlock_closed = true, .insulation_fault = true }, true },
+		{ "gpio_failure", { .emergency_stop = true, .gpio_problem = "gone" }, false },
+		{ "gpio_failure", { .interlock_closed = true, .strings[0].gpio_problem = "gone" }, false },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR }, lines });
+
+		f->inputs = cases[i].inputs;
+		step(f);
+		assert_true(tripped(f, cases[i].code));
+		assert_int_equal(coils(f), 0);
+		f->inputs = (struct core_inputs){ .interlock_closed = true };
+		run_ms(f, 3000);
+		assert_string_equal(state_of(f), cases[i].latches ? "fault" : "connected");
+	}
+}
+
+static void lost_state_keeps_the_pack_open_until_someone_has_looked(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR } });
+
+	restart(f, true);
+	run_ms(f, 20000);
+	restart(f, false);
+	run_ms(f, 20000);
+	assert_contains(message(f, "state_lost"), "Pack: the saved state is damaged");
+	assert_int_equal(coils(f), 0);
+	assert_int_equal(command(f, COMMAND_CLEAR_FAULTS), 0);
+	run_ms(f, 1000);
+	assert_string_equal(state_of(f), "connected");
+}
+
+static void trouble_outside_the_control_path_only_warns(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR } });
+
+	core_set_warning(f->core, FAULT_STORAGE, "the disk is full");
+	run_ms(f, 100);
+	assert_string_equal(message(f, "storage"), "Pack: state cannot be saved (the disk is full).");
+	assert_int_equal(coils(f), COIL_POSITIVE);
+	core_set_warning(f->core, FAULT_STORAGE, NULL);
+	run_ms(f, 1100);
+	assert_int_equal(f->n_cleared[fault_code_find("storage")], 1);
+}
+
+static void a_string_without_a_switch_still_trips_its_limits(UNUSED void **state)
+{
+	struct fixture *f = start((struct pack_shape){ { "{type: none}" } });
+
+	f->scans[0]->current_a = 20;
+	run_ms(f, 5000);
+	assert_string_equal(state_of(f), "monitoring");
+	assert_true(pack(f)->limits.charge_current_a > 0);
+	f->module->cell_v[0] = 3.7;
+	run_ms(f, 5000);
+	assert_string_equal(state_of(f), "fault");
+	assert_near(pack(f)->limits.charge_current_a, 0, 0);
+	assert_null(find_fault(f, "current_while_open"));
+}
+
+static void commands_for_what_does_not_exist_are_refused(UNUSED void **state)
+{
+	static const struct command commands[] = {
+		{ COMMAND_CONNECT, 2 },
+		{ COMMAND_BALANCE, -1, BALANCE_FORCE_ON, 1, 10 },
+		{ COMMAND_BALANCE, 0, BALANCE_FORCE_ON, 17, 10 },
+	};
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR, OTHER_CONTACTOR } });
+
+	for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
+		core_command(f->core, &commands[i], &f->result);
+		assert_int_equal(f->result.result, -EINVAL);
+	}
+	core_command(f->core, &(struct command){ COMMAND_DISCONNECT, 1 }, &f->result);
+	run_ms(f, 100);
+	assert_true(core_contactors(f->core, 0) && !core_contactors(f->core, 1));
+}
+
+static void a_forced_cell_is_bled_unless_readings_are_in_doubt(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR } });
+
+	core_command(f->core, &(struct command){ COMMAND_BALANCE, -1, BALANCE_FORCE_ON, 3, 60 }, &f->result);
+	run_ms(f, 2000);
+	assert_int_equal(demand(f)->balance[0], 0x4);
+	f->module->alarms = ALARM_SELF_TEST;
+	run_ms(f, 100);
+	assert_int_equal(demand(f)->balance[0], 0);
+}
+
+static void the_fault_reference_is_up_to_date(UNUSED void **state)
+{
+	static char on_disk[32768];
+	char *generated, path[512];
+	size_t size;
+	FILE *memory = open_memstream(&generated, &size);
+
+	fault_write_reference(memory);
+	fclose(memory);
+	snprintf(path, sizeof(path), "%s/docs/faults.md", getenv("SOURCE_ROOT"));
+	FILE *file = fopen(path, "r");
+
+	assert_non_null(file);
+	assert_int_equal(fread(on_disk, 1, sizeof(on_disk) - 1, file), size);
+	fclose(file);
+	assert_string_equal(on_disk, generated);
+	free(generated);
+}
+
+int test_pack(void)
+{
+	const struct CMUnitTest tests[] = {
+		CASE(strings_close_one_at_a_time_and_add_up),
+		CASE(a_string_joins_only_within_the_window),
+		CASE(one_strings_fault_leaves_the_other_running),
+		CASE(each_safety_input_opens_at_once),
+		CASE(lost_state_keeps_the_pack_open_until_someone_has_looked),
+		CASE(trouble_outside_the_control_path_only_warns),
+		CASE(a_string_without_a_switch_still_trips_its_limits),
+		CASE(commands_for_what_does_not_exist_are_refused),
+		CASE(a_forced_cell_is_bled_unless_readings_are_in_doubt),
+		CASE(the_fault_reference_is_up_to_date),
+	};
+
+	return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,6 @@
+#pragma once
+
+int test_limits(void);
+int test_sensors(void);
+int test_switching(void);
+int test_pack(void);
