@@ -53,7 +53,7 @@ static void every_shipped_configuration_loads(UNUSED void **state)
 	glob_t found = { 0 };
 
 	paths_join(getenv("SOURCE_ROOT"), "conf/*.yaml", pattern, sizeof(pattern));
-	glob(pattern, 0, NULL, &found);
+	assert_int_equal(glob(pattern, 0, NULL, &found), 0);
 	for (size_t i = 0; i < found.gl_pathc; i++) {
 		struct config *config = NULL;
 		char *problems = NULL;
