@@ -236,7 +236,7 @@ static int run_i2c(const struct ctl_options *options, int argc, char **argv)
 
 	if (client_new_call(&session.client, session.selection.first, "I2cTransfer", &call) < 0)
 		return client_complain(&session.client);
-	if (sd_bus_message_append(call, "uy", MAX(session.arguments.module, 1), transfer.address) < 0 ||
+	if (sd_bus_message_append(call, "uy", session.arguments.module, transfer.address) < 0 ||
 	    sd_bus_message_append_array(call, 'y', transfer.write, transfer.write_size) < 0 ||
 	    sd_bus_message_append(call, "u", session.arguments.read_size) < 0)
 		return complain(EX_OSERR, "out of memory");
@@ -262,12 +262,8 @@ static int run_chip(const struct ctl_options *options, int argc, char **argv)
 	if (status)
 		return status;
 
-	/* The list would only repeat itself for each module of a chain. */
-	bool listing = arguments->n_words == 0;
-
-	if (client_call(&session.client, session.selection.first, "ChipCommand", &reply, "ussb",
-			listing ? MAX(arguments->module, 1) : arguments->module, listing ? "" : arguments->words[0],
-			request.arguments, arguments->confirm) < 0)
+	if (client_call(&session.client, session.selection.first, "ChipCommand", &reply, "ussb", arguments->module,
+			arguments->n_words > 0 ? arguments->words[0] : "", request.arguments, arguments->confirm) < 0)
 		return client_complain(&session.client);
 	add_rows(&session, session.selection.first, reply);
 	return print_rows(&session, options);

@@ -1,4 +1,4 @@
-/* The parts of the D-Bus publisher: the connection, properties, queries and commands. */
+/* The parts of the D-Bus publisher: the connection, properties, queries, commands and their calls. */
 #pragma once
 
 #include <systemd/sd-bus.h>
@@ -22,6 +22,8 @@ struct dbus_object {
 	const char **changed_names;
 };
 
+typedef int (*dbus_result_writer)(sd_bus_message *answer, const struct reply *reply);
+
 /* A method call that waits for its sender's identity, and then for the daemon's answer. */
 struct dbus_call {
 	struct dbus *dbus;
@@ -29,7 +31,7 @@ struct dbus_call {
 	sd_bus_slot *lookup;
 	struct request request; /* its texts point into the message, or at the name below */
 	char string[NAME_SIZE];
-	int (*append_result)(sd_bus_message *answer, const struct reply *reply);
+	dbus_result_writer append_result; /* NULL for a method without a result */
 };
 
 struct dbus {
@@ -57,6 +59,13 @@ void dbus_properties_emit(struct dbus_object *object);
 extern const sd_bus_vtable dbus_pack_queries[], dbus_pack_commands[], dbus_string_commands[];
 
 void dbus_emit_event(struct dbus *dbus, const struct event *event);
+
+/* Returns what a method's handler should. The answer follows later. */
+int dbus_call_begin(sd_bus_message *message, struct dbus_object *object, const struct request *request,
+		    dbus_result_writer append_result, sd_bus_error *error);
+int dbus_append_text(sd_bus_message *answer, const struct reply *reply);
+int dbus_append_rows(sd_bus_message *answer, const struct reply *reply);
+int dbus_append_i2c_data(sd_bus_message *answer, const struct reply *reply);
 /* Forgets the calls that have not reached the daemon yet. */
 void dbus_calls_abandon(struct dbus *dbus);
 

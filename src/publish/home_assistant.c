@@ -11,6 +11,7 @@
 #include <string.h>
 #include <sys/random.h>
 
+#include "bmsd/log.h"
 #include "publish/json.h"
 
 #define LONGEST_BIRTH_DELAY_MS 2000
@@ -57,8 +58,13 @@ static void announce(struct home_assistant *assistant, bool read_back)
 		discovery_topic(config, i, topic);
 		if (read_back)
 			subscribe(assistant, topic);
-		mqtt_link_post(assistant->link, topic, payload, STORED, 0);
+		bool queued = mqtt_link_post(assistant->link, topic, payload, STORED, 0);
+
 		free(payload);
+		if (!queued && mqtt_link_connected(assistant->link))
+			log_message(LOG_WARNING, "Home Assistant: only %zu of %zu devices fit in the queue", i, count);
+		if (!queued)
+			break;
 	}
 	ticker_once(&assistant->readings_delay, READINGS_DELAY_MS);
 }

@@ -1,5 +1,6 @@
 sources += files(
   'dbus.c',
+  'dbus_calls.c',
   'dbus_commands.c',
   'dbus_properties.c',
   'dbus_queries.c',
@@ -7,6 +8,7 @@ sources += files(
   'home_assistant.c',
   'json.c',
   'mqtt.c',
+  'mqtt_client.c',
   'mqtt_command.c',
   'mqtt_link.c',
   'mqtt_queue.c',

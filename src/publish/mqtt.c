@@ -99,6 +99,13 @@ static void publish_events(struct mqtt *mqtt)
 	}
 }
 
+static void on_period(void *mqtt)
+{
+	publish_state(mqtt);
+	/* In case one found no room in the queue. */
+	publish_events(mqtt);
+}
+
 static void answer(struct mqtt *mqtt, const struct mqtt_command *command, int result, const char *message)
 {
 	post(mqtt, "command/result", mqtt_result_payload(command, result, message, mqtt->host->simulated),
@@ -265,7 +272,7 @@ int mqtt_publisher_new(struct publish_host *host, struct publisher **ret)
 	mqtt->publisher = (struct publisher){ on_changed, on_event, on_reloaded, mqtt_free };
 	mqtt->host = host;
 
-	int r = ticker_init(&mqtt->state_period, host->loop, publish_state, mqtt);
+	int r = ticker_init(&mqtt->state_period, host->loop, on_period, mqtt);
 
 	if (r >= 0)
 		r = ticker_init(&mqtt->cells_period, host->loop, publish_cells, mqtt);

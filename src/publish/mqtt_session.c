@@ -4,53 +4,20 @@
  */
 #include "publish/mqtt_session.h"
 
-#include <MQTTAsync.h>
-#include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
 #include <time.h>
 
-#include "bmsd/error.h"
 #include "bmsd/log.h"
+#include "publish/mqtt_client.h"
 
-/* Below the 20 that brokers allow by default; at their limit paho 1.3.12 stalls for a second. */
-#define MAX_IN_FLIGHT 16
-#define MAX_INCOMING_BYTES (1 << 20)
-#define CONNECT_TIMEOUT_S 10
 #define FIRST_RETRY_MS 500
 #define LONGEST_RETRY_MS 16000
 #define STEADY_AFTER_MS 5000
 #define GOODBYE_MS 1000
 #define DISCONNECT_MS 200
-#define PASSWORD_SIZE 4096
 #define NEVER_MS UINT64_MAX
-
-enum phase { PHASE_DOWN, PHASE_CONNECTING, PHASE_UP };
-
-/* A message that paho has and has not finished with. */
-struct flight {
-	struct session *session;
-	bool busy;
-	uint64_t seq;
-};
-
-struct session {
-	struct mqtt_shared *shared;
-	/* The thread's own. */
-	struct mqtt_settings settings;
-	MQTTAsync client;
-	bool version5;
-	uint64_t n_sessions;
-	uint32_t retry_ms;
-	struct error last_logged;
-	/* Under the lock. */
-	enum phase phase;
-	struct error cause;
-	size_t n_flights;
-	struct flight flights[MAX_IN_FLIGHT];
-};
 
 static uint64_t now_ms(void)
 {
@@ -68,145 +35,6 @@ static bool wait_for_work(struct mqtt_shared *shared, uint64_t deadline_ms)
 	if (deadline_ms == NEVER_MS)
 		return pthread_cond_wait(&shared->work, &shared->lock) == 0;
 	return pthread_cond_timedwait(&shared->work, &shared->lock, &deadline) == 0;
-}
-
-/* The first cause is the telling one. */
-static void enter_phase(struct session *session, enum phase phase, const char *cause)
-{
-	pthread_mutex_lock(&session->shared->lock);
-	session->phase = phase;
-	if (cause && !session->cause.text[0])
-		error_set(&session->cause, 0, "%s", cause);
-	pthread_mutex_unlock(&session->shared->lock);
-	pthread_cond_signal(&session->shared->work);
-}
-
-static void on_connected(void *context, char *cause UNUSED)
-{
-	enter_phase(context, PHASE_UP, NULL);
-}
-
-static void on_lost(void *context, char *cause UNUSED)
-{
-	enter_phase(context, PHASE_DOWN, "the connection was lost");
-}
-
-static void on_connect_failed(void *context, MQTTAsync_failureData *failure)
-{
-	static const char *const refusals[] = {
-		[1] = "the broker refuses this version of MQTT",
-		[2] = "the broker refuses the client id",
-		[3] = "the broker is not available",
-		[4] = "the broker refuses the user name or password",
-		[5] = "not authorized; check the user name and password",
-	};
-	bool refused = failure->code > 0 && (size_t)failure->code < ARRAY_SIZE(refusals);
-
-	enter_phase(context, PHASE_DOWN, refused ? refusals[failure->code] : failure->message);
-}
-
-static void on_connect_failed5(void *context, MQTTAsync_failureData5 *failure)
-{
-	const char *reason = failure->code >= MQTTREASONCODE_UNSPECIFIED_ERROR ? MQTTReasonCode_toString(failure->code)
-									       : failure->message;
-
-	if (failure->code == 1 || failure->code == MQTTREASONCODE_UNSUPPORTED_PROTOCOL_VERSION)
-		reason = "mqtt.allow_commands needs a broker that speaks MQTT 5";
-	enter_phase(context, PHASE_DOWN, reason);
-}
-
-static int on_tls_error(const char *text, size_t length, void *context)
-{
-	struct session *session = context;
-
-	pthread_mutex_lock(&session->shared->lock);
-	if (!session->cause.text[0])
-		error_set(&session->cause, 0, "TLS: %.*s", (int)MIN(length, strcspn(text, "\n")), text);
-	pthread_mutex_unlock(&session->shared->lock);
-	return 1;
-}
-
-static int on_message(void *context, char *topic, int topic_length UNUSED, MQTTAsync_message *message)
-{
-	struct mqtt_shared *shared = ((struct session *)context)->shared;
-	size_t size = (size_t)MIN(message->payloadlen, MAX_INCOMING_BYTES);
-	struct mqtt_message *copy =
-		mqtt_message_new(topic, message->payload, size, message->retained ? MQTT_RETAINED : 0);
-
-	pthread_mutex_lock(&shared->lock);
-	mqtt_queue_push(&shared->inbox, copy);
-	pthread_mutex_unlock(&shared->lock);
-	eventfd_write(shared->news_fd, 1);
-	MQTTAsync_freeMessage(&message);
-	MQTTAsync_free(topic);
-	return 1;
-}
-
-/* A broker confirms in the order of sending, and the first failure ends the session: so no event is skipped. */
-static void land(struct flight *flight, bool delivered)
-{
-	struct session *session = flight->session;
-	struct mqtt_shared *shared = session->shared;
-
-	pthread_mutex_lock(&shared->lock);
-	bool confirms = delivered && flight->seq && session->phase == PHASE_UP;
-
-	if (confirms)
-		shared->confirmed_seq = flight->seq;
-	if (!delivered)
-		session->phase = PHASE_DOWN;
-	flight->busy = false;
-	session->n_flights--;
-	/* Most messages land with nothing waiting behind them, and need wake nobody. */
-	if (shared->outbox.first || shared->reconfigured || !delivered)
-		pthread_cond_signal(&shared->work);
-	pthread_mutex_unlock(&shared->lock);
-	if (confirms)
-		eventfd_write(shared->news_fd, 1);
-}
-
-static void on_sent(void *context, MQTTAsync_successData *data UNUSED)
-{
-	land(context, true);
-}
-
-static void on_sent5(void *context, MQTTAsync_successData5 *data UNUSED)
-{
-	land(context, true);
-}
-
-static void on_not_sent(void *context, MQTTAsync_failureData *failure UNUSED)
-{
-	land(context, false);
-}
-
-static void on_not_sent5(void *context, MQTTAsync_failureData5 *failure UNUSED)
-{
-	land(context, false);
-}
-
-static int subscribe(struct session *session, const struct mqtt_message *message)
-{
-	MQTTAsync_responseOptions options = MQTTAsync_responseOptions_initializer;
-
-	options.subscribeOptions.retainAsPublished = (message->flags & MQTT_RETAINED) != 0;
-	return MQTTAsync_subscribe(session->client, message->topic, (message->flags & MQTT_CONFIRMED) != 0, &options);
-}
-
-static int publish(struct session *session, const struct mqtt_message *message, struct flight *flight)
-{
-	MQTTAsync_responseOptions options = MQTTAsync_responseOptions_initializer;
-
-	options.context = flight;
-	if (session->version5) {
-		options.onSuccess5 = on_sent5;
-		options.onFailure5 = on_not_sent5;
-	} else {
-		options.onSuccess = on_sent;
-		options.onFailure = on_not_sent;
-	}
-	return MQTTAsync_send(session->client, message->topic, (int)message->size, message->payload,
-			      (message->flags & MQTT_CONFIRMED) != 0, (message->flags & MQTT_RETAINED) != 0, &options);
 }
 
 /* With the lock held, which it gives up meanwhile. False if nothing waits or too much is under way. */
@@ -228,10 +56,7 @@ static bool send_next(struct session *session)
 	}
 	pthread_mutex_unlock(&shared->lock);
 
-	int r = flight ? publish(session, message, flight) : subscribe(session, message);
-
-	if (r != MQTTASYNC_SUCCESS)
-		enter_phase(session, PHASE_DOWN, MQTTAsync_strerror(r));
+	mqtt_client_send(session, message, flight);
 	free(message);
 	pthread_mutex_lock(&shared->lock);
 	return true;
@@ -272,124 +97,11 @@ static bool serve(struct session *session)
 	return parted;
 }
 
-/* Read for each attempt, so that a new password needs no restart. */
-static int read_password(const struct mqtt_config *config, char *password, struct error *error)
-{
-	const char *directory = getenv("CREDENTIALS_DIRECTORY");
-	char path[2 * PATH_SIZE];
-
-	if (config->password_credential[0] && !directory)
-		return error_set(error, -ENOENT, "the credential \"%s\" is missing; add LoadCredential= to the unit",
-				 config->password_credential);
-	if (config->password_credential[0])
-		snprintf(path, sizeof(path), "%s/%s", directory, config->password_credential);
-	else
-		snprintf(path, sizeof(path), "%s", config->password_file);
-	if (!path[0])
-		return 0;
-
-	FILE *file = fopen(path, "re");
-
-	if (!file)
-		return error_set(error, -errno, "cannot read the password from %s: %s", path, strerror(errno));
-	if (!fgets(password, PASSWORD_SIZE, file))
-		password[0] = '\0';
-	fclose(file);
-	password[strcspn(password, "\r\n")] = '\0';
-	return password[0] ? 0 : error_set(error, -EINVAL, "%s holds no password on its first line", path);
-}
-
-static const char *unless_empty(const char *text)
-{
-	return text[0] ? text : NULL;
-}
-
-static MQTTAsync_SSLOptions tls_options(struct session *session)
-{
-	const struct mqtt_config *config = &session->settings.config;
-	MQTTAsync_SSLOptions tls = MQTTAsync_SSLOptions_initializer;
-
-	tls.trustStore = unless_empty(config->ca_file);
-	tls.keyStore = unless_empty(config->cert_file);
-	tls.privateKey = unless_empty(config->key_file);
-	tls.enableServerCertAuth = 1;
-	tls.verify = 1; /* the host name, which paho does not check by default */
-	tls.ssl_error_cb = on_tls_error;
-	tls.ssl_error_context = session;
-	return tls;
-}
-
-static int start_connecting(struct session *session, const char *password)
-{
-	const struct mqtt_config *config = &session->settings.config;
-	MQTTAsync_connectOptions options = MQTTAsync_connectOptions_initializer;
-	MQTTAsync_willOptions will = MQTTAsync_willOptions_initializer;
-	MQTTAsync_SSLOptions tls = tls_options(session);
-	MQTTProperty size_limit = { MQTTPROPERTY_CODE_MAXIMUM_PACKET_SIZE, .value.integer4 = MAX_INCOMING_BYTES };
-	MQTTProperties properties = MQTTProperties_initializer;
-
-	if (session->version5) {
-		options = (MQTTAsync_connectOptions)MQTTAsync_connectOptions_initializer5;
-		options.onFailure5 = on_connect_failed5;
-		MQTTProperties_add(&properties, &size_limit);
-		options.connectProperties = &properties;
-	} else {
-		options.MQTTVersion = MQTTVERSION_3_1_1;
-		options.onFailure = on_connect_failed;
-	}
-	will.topicName = session->settings.availability_topic;
-	will.message = "offline";
-	will.retained = will.qos = 1;
-	options.context = session;
-	options.will = &will;
-	options.ssl = &tls;
-	options.keepAliveInterval = (int)config->keepalive_s;
-	options.connectTimeout = CONNECT_TIMEOUT_S;
-	options.username = unless_empty(config->username);
-	options.password = unless_empty(password);
-
-	int r = MQTTAsync_connect(session->client, &options);
-
-	MQTTProperties_free(&properties);
-	return r;
-}
-
-static int create_client(struct session *session)
-{
-	const struct mqtt_config *config = &session->settings.config;
-	MQTTAsync_createOptions options = MQTTAsync_createOptions_initializer;
-
-	/* Only MQTT 5 can tell a subscriber that is already there that a message was published as retained. */
-	session->version5 = config->allow_commands;
-	options.MQTTVersion = session->version5 ? MQTTVERSION_5 : MQTTVERSION_3_1_1;
-	options.maxBufferedMessages = MQTT_QUEUE_MAX_MESSAGES;
-
-	int r = MQTTAsync_createWithOptions(&session->client, config->url, config->client_id,
-					    MQTTCLIENT_PERSISTENCE_NONE, NULL, &options);
-
-	if (r == MQTTASYNC_SUCCESS)
-		r = MQTTAsync_setCallbacks(session->client, session, on_lost, on_message, NULL);
-	return r == MQTTASYNC_SUCCESS ? MQTTAsync_setConnected(session->client, session, on_connected) : r;
-}
-
 static bool connect_to_broker(struct session *session)
 {
 	struct mqtt_shared *shared = session->shared;
-	char password[PASSWORD_SIZE] = "";
-	struct error error;
 
-	if (read_password(&session->settings.config, password, &error) < 0) {
-		enter_phase(session, PHASE_DOWN, error.text);
-		return false;
-	}
-
-	int r = create_client(session);
-
-	if (r == MQTTASYNC_SUCCESS)
-		r = start_connecting(session, password);
-	explicit_bzero(password, sizeof(password));
-	if (r != MQTTASYNC_SUCCESS)
-		enter_phase(session, PHASE_DOWN, MQTTAsync_strerror(r));
+	mqtt_client_connect(session);
 
 	/* paho's own time-out should come first. */
 	uint64_t deadline_ms = now_ms() + 2 * CONNECT_TIMEOUT_S * 1000;
@@ -402,27 +114,11 @@ static bool connect_to_broker(struct session *session)
 	return up;
 }
 
-static void on_disconnected(void *context, MQTTAsync_successData *data UNUSED)
-{
-	enter_phase(context, PHASE_DOWN, NULL);
-}
-
-static void on_disconnected5(void *context, MQTTAsync_successData5 *data UNUSED)
-{
-	enter_phase(context, PHASE_DOWN, NULL);
-}
-
 static void disconnect(struct session *session)
 {
-	MQTTAsync_disconnectOptions options = MQTTAsync_disconnectOptions_initializer;
 	uint64_t deadline_ms = now_ms() + DISCONNECT_MS;
 
-	options.context = session;
-	options.onSuccess = session->version5 ? NULL : on_disconnected;
-	options.onSuccess5 = session->version5 ? on_disconnected5 : NULL;
-	if (MQTTAsync_disconnect(session->client, &options) != MQTTASYNC_SUCCESS)
-		return;
-
+	mqtt_client_disconnect(session);
 	pthread_mutex_lock(&session->shared->lock);
 	while (session->phase == PHASE_UP && wait_for_work(session->shared, deadline_ms))
 		continue;
@@ -459,9 +155,7 @@ static void run_session(struct session *session)
 			session->retry_ms = FIRST_RETRY_MS;
 	}
 	log_failure(session);
-	if (session->client)
-		MQTTAsync_destroy(&session->client);
-	session->client = NULL;
+	mqtt_client_destroy(session);
 }
 
 /* Waits for the time of the next attempt, or for other settings. False when it is time to quit. */
