@@ -13,6 +13,8 @@
 /* A slot on a clock that runs 4 % slow, and the writes that start a run. */
 #define LONGEST_SLOT_US (BALANCE_SLOT_US * 104 / 100)
 #define BALANCE_START_US (2 * US_PER_MS)
+/* With less time than this until the next scan, an open-wire check has the period to itself. */
+#define SHARED_PERIOD_US (300 * US_PER_MS)
 
 static bool wires_are_due(const struct afe *afe)
 {
@@ -129,19 +131,13 @@ int mp2797_check_wires_if_due(struct afe *afe)
  * A run cannot be cut short, so it is sized to end before the next scan. Only one slot fits into the usual period,
  * and the chip bleeds odd and even cells in separate slots, so the two groups take turns from scan to scan.
  */
-int mp2797_balance(struct afe *afe, uint16_t cells, uint64_t next_scan_us, struct module_scan *module)
+static int start_bleeding(struct afe *afe, unsigned list, uint64_t next_scan_us, struct module_scan *module)
 {
-	unsigned list = cells & afe->context->chain->modules->channels;
 	unsigned n_groups = !!(list & ODD_CELLS) + !!(list & ~ODD_CELLS);
 	uint64_t start_us = mp2797_now_us(afe) + BALANCE_START_US;
 	unsigned n_slots = (unsigned)MAX(start_us < next_scan_us ? (next_scan_us - start_us) / LONGEST_SLOT_US : 0, 1);
 	unsigned wanted = list, groups_in_run = n_slots > MAX_REPETITIONS ? n_groups : 1;
 
-	/* The open-wire check has this period to itself. */
-	if (!list || afe->tasks[TASK_OPEN_WIRE].pending) {
-		module->balancing = (uint16_t)list;
-		return 0;
-	}
 	if (groups_in_run < n_groups) {
 		list &= afe->bleed_even_next ? ~ODD_CELLS : ODD_CELLS;
 		afe->bleed_even_next = !afe->bleed_even_next;
@@ -165,4 +161,20 @@ int mp2797_balance(struct afe *afe, uint16_t cells, uint64_t next_scan_us, struc
 	module->balancing = (uint16_t)wanted;
 	module->bleed_duty = (double)run_us / n_groups / (double)(afe->context->config->scan_period_ms * US_PER_MS);
 	return 0;
+}
+
+int mp2797_balance(struct afe *afe, uint16_t cells, uint64_t next_scan_us, struct module_scan *module)
+{
+	unsigned list = cells & afe->context->chain->modules->channels;
+
+	if (!list)
+		return 0;
+	if (afe->tasks[TASK_OPEN_WIRE].pending && mp2797_now_us(afe) + SHARED_PERIOD_US > next_scan_us) {
+		module->balancing = (uint16_t)list; /* at a duty of 0 */
+		return 0;
+	}
+
+	int r = mp2797_tasks_finish(afe);
+
+	return r < 0 ? r : start_bleeding(afe, list, next_scan_us, module);
 }
