@@ -11,6 +11,9 @@
 #define ASSUMED_OTP_CHECK_US (50 * US_PER_MS)
 #define ASSUMED_MTP_STORE_US (1000 * US_PER_MS)
 
+/* An open-wire check is taken to need this for each cell, besides its two phases. It only bounds the scan period. */
+#define ASSUMED_OPEN_WIRE_CELL_MS 1
+
 /* The longest short check, and the slowest ramp to 80 V, with room to spare. */
 #define ASSUMED_TURN_ON_US (3000 * US_PER_MS)
 

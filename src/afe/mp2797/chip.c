@@ -3,6 +3,7 @@
 
 #include <errno.h>
 
+#include "afe/mp2797/assumptions.h"
 #include "afe/mp2797/registers.h"
 
 #define CHANNEL_US (2 * US_PER_MS)
@@ -190,18 +191,16 @@ static int check_timing(const struct config *config, const struct chain_config *
 			struct error *error)
 {
 	unsigned scan_ms = (unsigned)(mp2797_conversion_us(chain->modules) / US_PER_MS) + SCAN_OVERHEAD_MS;
-	unsigned with_bleeding_ms = scan_ms + (unsigned)(BALANCE_SLOT_US / US_PER_MS);
+	unsigned wires_ms = 2 * mp2797_option(chain, OPT_OPEN_WIRE_PHASE_MS) +
+			    ASSUMED_OPEN_WIRE_CELL_MS * (unsigned)chain->modules->n_cells;
+	unsigned bleed_ms = config->balancing.enabled ? (unsigned)(BALANCE_SLOT_US / US_PER_MS) : 0;
+	unsigned least_ms = scan_ms + MAX(wires_ms, bleed_ms);
 
 	*key = "scan_period_ms";
-	if (config->balancing.enabled && config->scan_period_ms < with_bleeding_ms)
-		return error_set(
-			error, -EINVAL,
-			"this mp2797 needs %u ms to measure and then bleed; set scan_period_ms to at least that, "
-			"or to at least %u with balancing off",
-			with_bleeding_ms, scan_ms);
-	if (config->scan_period_ms < scan_ms)
+	if (config->scan_period_ms < least_ms)
 		return error_set(error, -EINVAL,
-				 "this mp2797 needs %u ms for a scan; set scan_period_ms to at least that", scan_ms);
+				 "this mp2797 needs %u ms to measure and then %s; set scan_period_ms to at least that",
+				 least_ms, bleed_ms > wires_ms ? "bleed" : "check its wires");
 	if (shortest_watchdog_ms(config) > LONGEST_WATCHDOG_MS)
 		return error_set(error, -EINVAL,
 				 "the mp2797's watchdog cannot wait that long; set scan_period_ms to at most %d",

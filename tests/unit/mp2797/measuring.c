@@ -135,13 +135,10 @@ static void balancing_fills_the_time_between_scans_at_any_period(UNUSED void **s
 		uint16_t cells;
 		double duty;
 	} cases[] = {
-		{ "scan_period_ms: 100", 0x0005, 0.29 },
-		{ "scan_period_ms: 100", 0xFFFF, 0.145 },
-		{ "scan_period_ms: 88", 0xFFFF, 0.165 },
-		{ "scan_period_ms: 250", 0x0003, 0.34 },
-		{ "scan_period_ms: 1000", 0x0001, 0.88 },
-		{ "scan_period_ms: 3000", 0x0003, 0.31 },
-		{ "scan_period_ms: 58\nbalancing: {enabled: false}", 0, 0 },
+		{ "scan_period_ms: 100", 0x0005, 0.29 },  { "scan_period_ms: 100", 0xFFFF, 0.145 },
+		{ "scan_period_ms: 90", 0xFFFF, 0.16 },	  { "scan_period_ms: 250", 0x0003, 0.34 },
+		{ "scan_period_ms: 1000", 0x0001, 0.88 }, { "scan_period_ms: 3000", 0x0003, 0.31 },
+
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {

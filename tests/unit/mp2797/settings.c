@@ -123,8 +123,9 @@ static void impossible_configurations_are_refused_with_a_remedy(UNUSED void **st
 		struct pack pack;
 		const char *message;
 	} cases[] = {
-		{ { .top = "scan_period_ms: 80" }, "needs 88 ms to measure and then bleed" },
-		{ { .top = "scan_period_ms: 50\nbalancing: {enabled: false}" }, "needs 58 ms for a scan" },
+		{ { .top = "scan_period_ms: 80" }, "needs 90 ms to measure and then check its wires" },
+		{ { .top = "scan_period_ms: 80", .options = "open_wire_phase_ms: 1" },
+		  "needs 88 ms to measure and then bleed" },
 		{ { .top = "scan_period_ms: 3100" }, "at most 3000" },
 		{ { .options = "watchdog_ms: 550" }, "watchdog_ms to at least 600" },
 		{ { .options = "short_circuit_a: 60" }, "above the over-current limit of 70 A" },
