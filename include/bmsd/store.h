@@ -1,6 +1,7 @@
 /*
- * The state directory: saved state, the event log and black boxes. Only store_open(), store_close() and
- * store_black_box_csv() wait for the disk; a thread of the store's own does the writing.
+ * The state directory: saved state, the event log and black boxes. Only store_open(), store_close(), store_wait() and
+ * store_black_box_csv() wait for the disk; a thread of the store's own does the writing. The store keeps no pointer
+ * into the configuration.
  */
 #pragma once
 
@@ -21,6 +22,8 @@ int store_open(const char *directory, const struct config *config, bool simulate
 /* Saves `memory` if it is not NULL, and waits a bounded time for the disk. */
 void store_close(struct store *store, const struct memory *memory);
 void store_set_config(struct store *store, const struct config *config);
+/* Waits until the thread has written whatever is due. False if it is still at work after this long. */
+bool store_wait(struct store *store, unsigned timeout_ms);
 
 /* Call it every few seconds: the store decides what its write budget allows. `urgent` is written at once. */
 void store_save(struct store *store, const struct memory *memory, bool urgent);
@@ -28,7 +31,7 @@ void store_save(struct store *store, const struct memory *memory, bool urgent);
 bool store_settled(struct store *store);
 /* True, with the cause, while the disk is full, read-only or stalling. */
 bool store_problem(struct store *store, struct error *cause);
-/* Lowers the snapshot's energy totals to figures that no crash can take back. */
+/* Replaces the snapshot's energy totals by figures that no crash can take back. */
 void store_bound_energy(struct store *store, struct snapshot *snapshot);
 
 /* Gives the event its number. */
@@ -52,7 +55,7 @@ struct black_box_info {
 	size_t n_scans;
 };
 
-/* Oldest first. From RAM. */
+/* Oldest first, once their time after the trip is up. From RAM. */
 size_t store_black_boxes(struct store *store, struct black_box_info *boxes, size_t max_boxes);
 /* Safe from any thread. The caller frees *csv. -ENOENT if there is no such box. */
 int store_black_box_csv(struct store *store, uint64_t seq, char **csv, struct error *error);

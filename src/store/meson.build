@@ -1,0 +1,4 @@
+sources += files(
+  'box_csv.c', 'box_format.c', 'boxes.c', 'bytes.c', 'counters.c', 'counters_format.c', 'disk.c', 'event_format.c',
+  'event_log.c', 'pair.c', 'recorder.c', 'state.c', 'state_format.c', 'store.c', 'writer.c',
+)
