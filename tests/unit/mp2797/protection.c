@@ -272,6 +272,7 @@ static void current_faults_act_without_the_host_and_stay_until_the_core_lets_go(
 			bench_restart_host(bench);
 		bench_scan(bench);
 		assert_false(alert_is_high(bench));
+		assert_true(peek(bench, 0x5D) & 0x7C00);
 		if (i == 1)
 			bench_sim(bench, "chip 1 reset");
 		bench_run_ms(bench, 2000);
