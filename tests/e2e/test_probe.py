@@ -17,6 +17,7 @@ CHAINS = [
 
 def probe(rig, bus, **options):
     extra = ["--rx-device", bus["rx_device"]] if "rx_device" in bus else []
+    extra += ["--address", bus["address"]] if "address" in bus else []
     return bmsctl("probe", bus["type"], bus["device"], *extra, env=rig.client_env, **options)
 
 

@@ -62,6 +62,10 @@ static int take_option(struct chain_config *chain, int letter)
 	case 'l':
 		chain->bus.loopback = LOOPBACK_INTERNAL;
 		return 0;
+	case 'd':
+		status = arguments_number("--address", optarg, 0, 0x7f, &number);
+		chain->bus.address = (unsigned)number;
+		return status;
 	case 'b':
 		status = arguments_number("--baud", optarg, 500000, 2000000, &number);
 		chain->bus.baud = (uint32_t)number;
@@ -74,13 +78,10 @@ static int take_option(struct chain_config *chain, int letter)
 static int parse(int argc, char **argv, struct chain_config *chain)
 {
 	static const struct option table[] = {
-		{ "afe", required_argument, NULL, 'a' },
-		{ "rx-device", required_argument, NULL, 'r' },
-		{ "enable", required_argument, NULL, 'e' },
-		{ "shutdown", required_argument, NULL, 's' },
-		{ "baud", required_argument, NULL, 'b' },
-		{ "internal-loopback", no_argument, NULL, 'l' },
-		{ NULL },
+		{ "afe", required_argument, NULL, 'a' },     { "rx-device", required_argument, NULL, 'r' },
+		{ "enable", required_argument, NULL, 'e' },  { "shutdown", required_argument, NULL, 's' },
+		{ "baud", required_argument, NULL, 'b' },    { "internal-loopback", no_argument, NULL, 'l' },
+		{ "address", required_argument, NULL, 'd' }, { NULL },
 	};
 	int letter, status = 0;
 
@@ -163,9 +164,9 @@ static int run(const struct ctl_options *options, int argc, char **argv)
 
 const struct ctl_command probe_command = {
 	.name = "probe",
-	.arguments =
-		"BUS DEVICE [--afe CHIP] [--rx-device DEVICE] [--enable CHIP:LINE] [--shutdown CHIP:LINE] [--baud N] "
-		"[--internal-loopback]",
+	.arguments = "BUS DEVICE [--afe CHIP] [--address N] [--rx-device DEVICE] [--enable CHIP:LINE] [--shutdown "
+		     "CHIP:LINE] [--baud N] "
+		     "[--internal-loopback]",
 	.summary = "List the chips on a bus and print their YAML; the daemon must be stopped",
 	.run = run,
 };
