@@ -140,7 +140,7 @@ struct switch_config {
 	uint32_t attempts;	       /* 3: failed tries at closing until the fault latches */
 	uint32_t cooling_ms;	       /* 10000: between tries */
 	uint32_t settle_ms;	       /* 100: for a contact to follow its coil */
-	uint32_t weld_check_ms;	       /* 2000: how long the load side is watched after opening */
+	uint32_t weld_check_ms;	       /* 5000: how long the load side is watched after opening */
 	uint32_t ramp_down_ms;	       /* 2000: the longest wait at zero limits before a planned opening */
 };
 

@@ -70,7 +70,7 @@ static const struct key limit_keys[LIMIT_COUNT] = {
 	[LIMIT_DIE_OVERTEMPERATURE] = LIMIT("die_overtemperature", die_temperature, 2000,
 					    "warns at 100, trips at 110, releases at 90", "The hottest monitor chip."),
 	[LIMIT_DEEP_DISCHARGE] =
-		LIMIT("deep_discharge", deep_voltage, 5000, PROFILE, "A cell too flat to be charged safely again."),
+		LIMIT("deep_discharge", deep_voltage, 3000, PROFILE, "A cell too flat to be charged safely again."),
 	[LIMIT_STACK_MISMATCH] = LIMIT("stack_mismatch", voltage_difference, 3000,
 				       "trips at 2 % of the largest module's full voltage plus 0.4",
 				       "A module's stack reading against the sum of its cells."),

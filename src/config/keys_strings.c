@@ -241,8 +241,8 @@ static const struct key switch_keys[] = {
 	{ SWITCHING(INTEGER, cooling_ms, 0, 3600000), .fallback = 10000, .help = "The pause between tries." },
 	{ SWITCHING(INTEGER, settle_ms, 1, 5000), .fallback = 100,
 	  .help = "The time for a contact to follow its coil." },
-	{ SWITCHING(INTEGER, weld_check_ms, 100, 600000), .fallback = 2000,
-	  .help = "How long the load side is watched after opening." },
+	{ SWITCHING(INTEGER, weld_check_ms, 0, 600000), .fallback = 5000,
+	  .help = "How long the load side is watched after opening; 0 turns this check off." },
 	{ SWITCHING(INTEGER, ramp_down_ms, 0, 60000), .fallback = 2000,
 	  .help = "The longest wait at zero limits before a planned opening." },
 };

@@ -44,7 +44,7 @@ static void defaults_come_from_the_profile_and_the_pack(UNUSED void **state)
 		{ USUAL, LIMIT_TEMPERATURE_SPREAD, { 15, OFF, OFF, 10000 } },
 		{ USUAL, LIMIT_TEMPERATURE_RISE, { 6, 12, 3, 5000 } },
 		{ USUAL, LIMIT_DIE_OVERTEMPERATURE, { 100, 110, 90, 2000 } },
-		{ USUAL, LIMIT_DEEP_DISCHARGE, { OFF, 2.0, 2.1, 5000 } },
+		{ USUAL, LIMIT_DEEP_DISCHARGE, { OFF, 2.0, 2.1, 3000 } },
 		/* Twice the 0.784 V by which 58.4 V may be misread, and less than one cell. */
 		{ USUAL, LIMIT_STACK_MISMATCH, { OFF, 1.568, 1.2544, 3000 } },
 	};
@@ -87,7 +87,7 @@ static void inherited_values_make_way_for_a_partial_override(UNUSED void **state
 		  { 3.35, 3.4, 3.3, 0 } },
 		{ LIMITS("cell_overvoltage: {trip_v: 3.7}"), LIMIT_CELL_OVERVOLTAGE, { 3.6, 3.7, 3.4, 1000 } },
 		{ LIMITS("cell_undervoltage: {trip_v: 3.1}"), LIMIT_CELL_UNDERVOLTAGE, { 3.15, 3.1, 3.2, 1000 } },
-		{ LIMITS("cell_undervoltage: {trip_v: 1.9}"), LIMIT_DEEP_DISCHARGE, { OFF, 1.7, 1.8, 5000 } },
+		{ LIMITS("cell_undervoltage: {trip_v: 1.9}"), LIMIT_DEEP_DISCHARGE, { OFF, 1.7, 1.8, 3000 } },
 		{ LIMITS("charge_undertemperature: {trip_c: 10}"),
 		  LIMIT_CHARGE_UNDERTEMPERATURE,
 		  { 13, 10, 15, 2000 } },
