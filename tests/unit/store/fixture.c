@@ -46,8 +46,11 @@ int fsync(int fd)
 {
 	struct stat status;
 
-	while (on_store_thread() && (disk.stalled = disk.stalls))
+	while (on_store_thread() && disk.stalls) {
+		disk.stalled = true;
 		usleep(200);
+	}
+	disk.stalled = false;
 	if (fstat(fd, &status) == 0 && S_ISDIR(status.st_mode))
 		disk.n_directory_syncs++;
 	else

@@ -24,7 +24,7 @@ extern struct fake_disk disk;
 
 struct fixture {
 	struct clock clock;
-	_Atomic uint64_t now_us;
+	uint64_t now_us;
 	char root[64], directory[96];
 	int real_stderr;
 	struct config *config;
