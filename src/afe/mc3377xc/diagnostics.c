@@ -1,0 +1,417 @@
+/* Runs the diagnostics: the way into diagnostic mode and out, second opinions, and whose turn it is. */
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "afe/mc3377xc/checks.h"
+
+#define GROUP_MAX_MODULES 8
+#define FAULT_PULSE_US 20000
+
+void mc3377xc_judge(struct device *device, bool passed, const char *format, ...)
+{
+	va_list arguments;
+
+	if (device->verdict == VERDICT_FAIL)
+		return;
+
+	device->verdict = passed ? VERDICT_PASS : VERDICT_FAIL;
+	va_start(arguments, format);
+	vsnprintf(device->detail, sizeof(device->detail), format, arguments);
+	va_end(arguments);
+}
+
+void mc3377xc_override(struct afe *afe, struct device *device, unsigned address, unsigned value)
+{
+	device->overridden[address] = true;
+	queue_write(afe, device, address, value);
+}
+
+void mc3377xc_stimulate(struct afe *afe, uint64_t set, struct stimulus stimulus)
+{
+	FOR_EACH_DEVICE(afe, stimulus.switches ? set : 0)
+		queue_write(afe, device, REG_SYS_DIAG, stimulus.switches);
+	if (stimulus.settle_us)
+		mc3377xc_wait(afe->link, stimulus.settle_us);
+	FOR_EACH_DEVICE(afe, set)
+		queue_write(afe, device, REG_ADC_CFG, FIELD_PREP(ADC_PGA_GAIN, stimulus.gain) | ADC_16_BITS | ADC_SOC);
+	mc3377xc_wait(afe->link, CONVERSION_16_BITS_US);
+	FOR_EACH_DEVICE(afe, set)
+		queue_read(afe, device, stimulus.first, stimulus.count);
+	mc3377xc_flush(afe->link);
+
+	FOR_EACH_DEVICE(afe, stimulus.first >= REG_MEAS_ISENSE1 ? set : 0)
+		mc3377xc_require_ready(device, stimulus.first, stimulus.count);
+}
+
+static void check_settings(struct afe *afe, uint64_t set)
+{
+	FOR_EACH_DEVICE(afe, set)
+		mc3377xc_queue_settings_read(afe, device);
+	mc3377xc_flush(afe->link);
+
+	FOR_EACH_DEVICE(afe, set) {
+		for (unsigned address = 0; address < N_REGISTERS && !device->node.failure; address++)
+			if (!mc3377xc_setting_holds(device, address))
+				mc3377xc_judge(device, false, "register 0x%02X holds 0x%04X, not 0x%04X", address,
+					       reg(device, address), device->settings[address]);
+		/* If this repairs it, the second opinion will be a pass. */
+		if (device->verdict == VERDICT_FAIL)
+			mc3377xc_configure(afe, device, false);
+	}
+}
+
+static void check_fuses(struct afe *afe, uint64_t set)
+{
+	FOR_EACH_DEVICE(afe, set)
+		queue_read(afe, device, REG_FUSE_MIRROR_CNTL, 1);
+	mc3377xc_flush(afe->link);
+
+	FOR_EACH_DEVICE(afe, set)
+		if (reg(device, REG_FUSE_MIRROR_CNTL) & FUSE_SEC_ERR)
+			mc3377xc_judge(device, false, "the chip has corrected one bit, and stays usable");
+}
+
+static bool has_cells(const struct afe *afe, const struct device *device)
+{
+	return config_of(afe, device)->n_cells > 0;
+}
+
+static bool has_balancers(const struct afe *afe, const struct device *device)
+{
+	return afe->context->config->balancing.enabled && mc3377xc_cells_are_testable(afe, device);
+}
+
+static bool has_thermistors(const struct afe *afe, const struct device *device)
+{
+	return config_of(afe, device)->n_temperatures > 0;
+}
+
+static bool has_testable_pins(const struct afe *afe, const struct device *device)
+{
+	return mc3377xc_testable_pins(afe, device);
+}
+
+static bool has_second_path(const struct afe *afe, const struct device *device)
+{
+	return has_shunt(afe, device) && option(afe, OPT_SECOND_CURRENT_PATH);
+}
+
+enum {
+	IN_NORMAL_MODE = BIT(0),
+	ADVISORY = BIT(1),    /* its failure leaves the readings good */
+	NEEDS_WIRES = BIT(2), /* an open wire makes it fail too */
+};
+
+static const struct check {
+	const char *name;
+	void (*run)(struct afe *afe, uint64_t set);
+	bool (*applies)(const struct afe *afe, const struct device *device); /* NULL: always */
+	unsigned traits;
+} checks[CHECK_COUNT] = {
+	[CHECK_WIRES] = { "open wire", mc3377xc_check_wires, has_cells },
+	[CHECK_SETTINGS] = { "settings", check_settings, NULL, IN_NORMAL_MODE },
+	[CHECK_REFERENCES] = { "references", mc3377xc_check_references, NULL, IN_NORMAL_MODE },
+	[CHECK_CELL_GAIN] = { "cell gain", mc3377xc_check_cell_gain, mc3377xc_cells_are_testable, NEEDS_WIRES },
+	[CHECK_CELL_LEAKAGE] = { "cell leakage", mc3377xc_check_cell_leakage, mc3377xc_cells_are_testable,
+				 NEEDS_WIRES },
+	[CHECK_CELL_COMPARATORS] = { "cell comparators", mc3377xc_check_cell_comparators, mc3377xc_cells_are_testable,
+				     NEEDS_WIRES },
+	[CHECK_BALANCERS_OPEN] = { "balancers open", mc3377xc_check_balancers_open, has_balancers,
+				   ADVISORY | NEEDS_WIRES },
+	[CHECK_BALANCERS_SHORTED] = { "balancers shorted", mc3377xc_check_balancers_shorted, has_balancers, ADVISORY },
+	[CHECK_PIN_COMPARATORS] = { "pin comparators", mc3377xc_check_pin_comparators, has_thermistors },
+	[CHECK_PINS_OPEN] = { "pins open", mc3377xc_check_pins_open, has_testable_pins },
+	[CHECK_CURRENT_OFFSET] = { "current offset", mc3377xc_check_current_offset, has_shunt },
+	[CHECK_CURRENT_GAIN] = { "current gain", mc3377xc_check_current_gain, has_shunt },
+	[CHECK_SECOND_PATH] = { "second current path", mc3377xc_check_second_path, has_second_path },
+	[CHECK_SHUNT_OPEN] = { "shunt open", mc3377xc_check_shunt_open, has_shunt },
+	[CHECK_FUSES] = { "calibration", check_fuses, NULL, IN_NORMAL_MODE | ADVISORY },
+};
+
+static unsigned standstill(const struct device *device)
+{
+	return (device->settings[REG_SYS_CFG1] & ~CFG1_CYCLIC_TIMER) | CFG1_CB_MANUAL_PAUSE;
+}
+
+/* The tests cross the limits on purpose. Returns the modules on which that is sure not to reach the FAULT pin. */
+static uint64_t enter_diagnostic_mode(struct afe *afe, uint64_t set)
+{
+	uint64_t entered = 0;
+
+	FOR_EACH_DEVICE(afe, set) {
+		queue_write(afe, device, REG_FAULT_MASK1, device->settings[REG_FAULT_MASK1] | FAULT1_LIMITS);
+		/* The data sheet wants cyclic conversions stopped by a write of its own. */
+		queue_write(afe, device, REG_SYS_CFG1, standstill(device));
+		queue_write(afe, device, REG_SYS_CFG1, standstill(device) | CFG1_GO2DIAG);
+		queue_read(afe, device, REG_FAULT_MASK1, 1);
+	}
+	mc3377xc_flush(afe->link);
+
+	FOR_EACH_DEVICE(afe, set) {
+		if (!device->node.failure && (~reg(device, REG_FAULT_MASK1) & FAULT1_LIMITS))
+			device->node.failure = "did not mask its FAULT pin";
+		if (!device->node.failure)
+			entered |= device_bit(device);
+	}
+	return entered;
+}
+
+static void undo_test(struct afe *afe, uint64_t set)
+{
+	FOR_EACH_DEVICE(afe, set) {
+		queue_write(afe, device, REG_SYS_DIAG, 0);
+		for (unsigned address = 0; address < N_REGISTERS; address++)
+			if (device->overridden[address])
+				queue_write(afe, device, address, device->settings[address]);
+		queue_write(afe, device, REG_SYS_CFG1, standstill(device));
+	}
+	mc3377xc_wait(afe->link, option(afe, OPT_SETTLE_US));
+
+	FOR_EACH_DEVICE(afe, set) {
+		device->node.failure = NULL;
+		queue_write(afe, device, REG_CELL_OV_FLT, 0);
+		queue_write(afe, device, REG_CELL_UV_FLT, 0);
+		queue_write(afe, device, REG_AN_OT_UT_FLT, 0);
+		queue_read(afe, device, REG_FAULT1, 1);
+		queue_read(afe, device, REG_SYS_DIAG, 1);
+		for (unsigned address = 0; address < N_REGISTERS; address++)
+			if (device->overridden[address])
+				queue_read(afe, device, address, 1);
+	}
+	mc3377xc_flush(afe->link);
+}
+
+static bool is_undone(struct device *device)
+{
+	bool undone = !device->node.failure && !(reg(device, REG_FAULT1) & FAULT1_LIMITS) &&
+		      mc3377xc_setting_holds(device, REG_SYS_DIAG);
+
+	for (unsigned address = 0; address < N_REGISTERS; address++)
+		undone &= !device->overridden[address] || mc3377xc_setting_holds(device, address);
+	memset(device->overridden, 0, sizeof(device->overridden));
+	return undone;
+}
+
+/* The backstop comes back only once nothing of the test is left. Any doubt is settled by a whole new setup. */
+static void leave_diagnostic_mode(struct afe *afe, uint64_t set)
+{
+	undo_test(afe, set);
+	FOR_EACH_DEVICE(afe, set) {
+		device->needs_setup |= !is_undone(device);
+		if (device->needs_setup)
+			continue;
+		queue_write(afe, device, REG_FAULT_MASK1, device->settings[REG_FAULT_MASK1]);
+		queue_write(afe, device, REG_SYS_CFG1, device->settings[REG_SYS_CFG1]);
+		queue_read(afe, device, REG_FAULT_MASK1, 1);
+		queue_read(afe, device, REG_SYS_CFG1, 1);
+	}
+	mc3377xc_flush(afe->link);
+
+	FOR_EACH_DEVICE(afe, set)
+		if (device->needs_setup || device->node.failure || !mc3377xc_setting_holds(device, REG_FAULT_MASK1) ||
+		    !mc3377xc_setting_holds(device, REG_SYS_CFG1))
+			mc3377xc_configure(afe, device, false);
+}
+
+static uint64_t applicable(struct afe *afe, enum check_id id, uint64_t set)
+{
+	uint64_t found = 0;
+
+	FOR_EACH_DEVICE(afe, set)
+		if (!checks[id].applies || checks[id].applies(afe, device))
+			found |= device_bit(device);
+	return found;
+}
+
+static void run_once(struct afe *afe, enum check_id id, uint64_t candidates)
+{
+	bool in_diagnostic_mode = !(checks[id].traits & IN_NORMAL_MODE);
+	uint64_t set = applicable(afe, id, candidates), started_us = now_us(afe);
+
+	FOR_EACH_DEVICE(afe, candidates) {
+		device->node.failure = NULL;
+		device->verdict = set & device_bit(device) ? VERDICT_PASS : VERDICT_SKIPPED;
+		device->detail[0] = '\0';
+		device->found_taps = device->open_taps;
+	}
+	if (!set)
+		return;
+
+	checks[id].run(afe, in_diagnostic_mode ? enter_diagnostic_mode(afe, set) : set);
+	FOR_EACH_DEVICE(afe, set) {
+		if (!device->node.failure)
+			continue;
+		device->verdict = VERDICT_UNDECIDED;
+		snprintf(device->detail, sizeof(device->detail), "the chip %s", device->node.failure);
+	}
+	if (!in_diagnostic_mode)
+		return;
+
+	leave_diagnostic_mode(afe, set);
+	FOR_EACH_DEVICE(afe, set)
+		device->paused_us += now_us(afe) - started_us;
+}
+
+static bool has_failed(const struct device *device, enum check_id id)
+{
+	return device->failed_checks & BIT(id);
+}
+
+static void record(struct device *device, enum check_id id)
+{
+	if (device->verdict == VERDICT_UNDECIDED)
+		return;
+
+	device->open_taps = device->found_taps;
+	device->failed_checks = (device->failed_checks & ~BIT(id)) | (device->verdict == VERDICT_FAIL ? BIT(id) : 0);
+	memcpy(device->failure_details[id], device->detail, DETAIL_SIZE);
+}
+
+/* Writes on TPL are unconfirmed, and a lost one can turn a verdict. So a change counts only when it is seen twice. */
+void mc3377xc_run_check(struct afe *afe, enum check_id id, uint64_t set)
+{
+	uint64_t again = 0;
+
+	run_once(afe, id, set);
+	FOR_EACH_DEVICE(afe, set)
+		if (device->verdict == VERDICT_UNDECIDED || device->found_taps != device->open_taps ||
+		    (device->verdict == VERDICT_FAIL) != has_failed(device, id))
+			again |= device_bit(device);
+
+	if (again && (checks[id].traits & NEEDS_WIRES))
+		mc3377xc_run_check(afe, CHECK_WIRES, again);
+	run_once(afe, id, again);
+	FOR_EACH_DEVICE(afe, set)
+		record(device, id);
+}
+
+void mc3377xc_take_check_results(const struct afe *afe, const struct device *device, struct module_scan *module)
+{
+	bool trips = option(afe, OPT_FAILED_DIAGNOSTIC) == FAILED_DIAGNOSTIC_TRIPS;
+
+	module->open_taps = device->open_taps;
+	FOR_EACH_BIT(id, device->failed_checks)
+		afe_scan_alarm(module, trips && !(checks[id].traits & ADVISORY) ? ALARM_SELF_TEST : ALARM_ADVISORY,
+			       "%s: %s", checks[id].name, device->failure_details[id]);
+}
+
+void mc3377xc_schedule_checks(struct afe *afe)
+{
+	/* The first group's turn comes so early that the last is checked within the period too. */
+	afe->wires = (struct round){ CHECK_WIRES, 0, now_us(afe) + option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S / 8 };
+	afe->others.check = MAX(afe->others.check, CHECK_WIRES + 1);
+	afe->others.due_us = now_us(afe) + option(afe, OPT_DIAGNOSTIC_INTERVAL_MS) * US_PER_MS;
+}
+
+/* Takes the round's next modules: as many as fit before the deadline, and at least one. */
+static uint64_t take_group(struct afe *afe, struct round *round, uint64_t deadline_us)
+{
+	size_t first = round->module, count = MIN(GROUP_MAX_MODULES, afe->n_devices - first);
+
+	while (count > 1 && now_us(afe) + mc3377xc_diagnostic_us(afe->context->chain, count) > deadline_us)
+		count--;
+	round->module = (first + count) % afe->n_devices;
+	return FIRST_MODULES(count) << first;
+}
+
+/* Runs one of the diagnostics that have failed, so that a repair shows without waiting for a whole round. */
+static bool retest(struct afe *afe, uint64_t set)
+{
+	for (size_t left = afe->n_devices * CHECK_COUNT; left > 0; left--) {
+		afe->retest_turn = (afe->retest_turn + 1) % (afe->n_devices * CHECK_COUNT);
+
+		size_t module = afe->retest_turn / CHECK_COUNT;
+		enum check_id id = afe->retest_turn % CHECK_COUNT;
+
+		if ((set & MODULE_BIT(module)) && has_failed(&afe->devices[module], id)) {
+			mc3377xc_run_check(afe, id, MODULE_BIT(module));
+			return true;
+		}
+	}
+	return false;
+}
+
+static void continue_round(struct afe *afe, uint64_t set, uint64_t deadline_us)
+{
+	struct round *round = &afe->others;
+
+	for (size_t left = afe->n_devices * CHECK_COUNT; left > 0; left--) {
+		enum check_id id = round->check;
+		uint64_t group = set & take_group(afe, round, deadline_us);
+		bool too_long = id == CHECK_SHUNT_OPEN && now_us(afe) + mc3377xc_shunt_open_us(afe) > deadline_us;
+
+		if (round->module == 0)
+			round->check = id + 1 < CHECK_COUNT ? id + 1 : CHECK_WIRES + 1;
+		if (applicable(afe, id, group) && !too_long) {
+			mc3377xc_run_check(afe, id, group);
+			return;
+		}
+	}
+}
+
+void mc3377xc_run_due_check(struct afe *afe, uint64_t set, uint64_t deadline_us)
+{
+	uint64_t now = now_us(afe), interval_us = option(afe, OPT_DIAGNOSTIC_INTERVAL_MS) * US_PER_MS;
+
+	if (now >= afe->wires.due_us) {
+		uint64_t group = take_group(afe, &afe->wires, deadline_us);
+		uint64_t period_us = option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S;
+		uint64_t share_us = period_us * (unsigned)__builtin_popcountll(group) / afe->n_devices;
+
+		/* Whole scans make each turn a little late, which must not add up; nor may a long stall be made up for.
+		 */
+		afe->wires.due_us = MAX(afe->wires.due_us + share_us, now + share_us / 2);
+		mc3377xc_run_check(afe, CHECK_WIRES, set & group);
+		/* Where the wires take every scan, the others would never have a turn. */
+		if (!interval_us || now < afe->others.due_us + interval_us)
+			return;
+	}
+	if (now < afe->others.due_us)
+		return;
+
+	afe->others.due_us = now + (interval_us ? interval_us : 2 * US_PER_S);
+	afe->retest_next = !afe->retest_next || !interval_us;
+	if (!(afe->retest_next && retest(afe, set)) && interval_us)
+		continue_round(afe, set, deadline_us);
+}
+
+void mc3377xc_self_test(struct afe *afe, struct device *device, struct report *report)
+{
+	const char *defect;
+
+	for (enum check_id id = 0; id < CHECK_COUNT; id++) {
+		mc3377xc_run_check(afe, id, device_bit(device));
+
+		bool passed = device->verdict == VERDICT_PASS && !(id == CHECK_WIRES && device->open_taps);
+
+		if (device->verdict == VERDICT_SKIPPED)
+			report_add(report, checks[id].name, "skipped",
+				   "not configured, or not testable at these readings");
+		else
+			report_add(report, checks[id].name, passed ? "pass" : "fail", "%s", device->detail);
+	}
+
+	if (!mc3377xc_fetch(afe, device, REG_SYS_CFG2, 1) || !mc3377xc_fetch(afe, device, REG_FAULT1, 3))
+		defect = device->node.failure;
+	else
+		defect = mc3377xc_defect_flag(afe, device);
+	report_add(report, "supplies and flags", defect ? "fail" : "pass", "%s", defect ? defect : "");
+}
+
+int mc3377xc_pulse_fault_pin(struct afe *afe, struct device *device)
+{
+	device->node.failure = NULL;
+	if (enter_diagnostic_mode(afe, device_bit(device))) {
+		queue_write(afe, device, REG_SYS_DIAG, DIAG_FAULT);
+		mc3377xc_wait(afe->link, FAULT_PULSE_US);
+		queue_read(afe, device, REG_SYS_DIAG, 1);
+		mc3377xc_flush(afe->link);
+	}
+
+	bool forced = !device->node.failure && (reg(device, REG_SYS_DIAG) & DIAG_FAULT);
+
+	leave_diagnostic_mode(afe, device_bit(device));
+	return forced ? 0 : -EIO;
+}

@@ -1,0 +1,241 @@
+/* Registers and figures of the MC33772C data sheet. The MC33771C fills the gaps with eight more channels. */
+#pragma once
+
+#include "bmsd/base.h"
+
+#define MAX_CHANNELS 14
+#define N_PINS 7
+#define ALL_PINS GENMASK(N_PINS - 1, 0)
+
+enum {
+	REG_INIT = 0x01,
+	REG_SYS_CFG_GLOBAL = 0x02,
+	REG_SYS_CFG1 = 0x03,
+	REG_SYS_CFG2 = 0x04,
+	REG_SYS_DIAG = 0x05,
+	REG_ADC_CFG = 0x06,
+	REG_ADC2_OFFSET_COMP = 0x07,
+	REG_OV_UV_EN = 0x08,
+	REG_CELL_OV_FLT = 0x09,
+	REG_CELL_UV_FLT = 0x0a,
+	REG_TPL_CFG = 0x0b,
+	REG_CB1_CFG = 0x0c,
+	REG_CB_OPEN_FLT = 0x1a,
+	REG_CB_SHORT_FLT = 0x1b,
+	REG_CB_DRV_STS = 0x1c,
+	REG_GPIO_CFG1 = 0x1d,
+	REG_GPIO_CFG2 = 0x1e,
+	REG_GPIO_STS = 0x1f,
+	REG_AN_OT_UT_FLT = 0x20,
+	REG_GPIO_SHORT_AN_OPEN = 0x21,
+	REG_I_STATUS = 0x22,
+	REG_COM_STATUS = 0x23,
+	REG_FAULT1 = 0x24,
+	REG_FAULT2 = 0x25,
+	REG_FAULT3 = 0x26,
+	REG_FAULT_MASK1 = 0x27,
+	REG_FAULT_MASK2 = 0x28,
+	REG_FAULT_MASK3 = 0x29,
+	REG_WAKEUP_MASK1 = 0x2a,
+	REG_WAKEUP_MASK2 = 0x2b,
+	REG_WAKEUP_MASK3 = 0x2c,
+	REG_CC_NB_SAMPLES = 0x2d,
+	REG_COULOMB_CNT1 = 0x2e,
+	REG_COULOMB_CNT2 = 0x2f,
+	REG_MEAS_ISENSE1 = 0x30,
+	REG_MEAS_ISENSE2 = 0x31,
+	REG_MEAS_STACK = 0x32,
+	REG_MEAS_CELL1 = 0x40,
+	REG_MEAS_AN0 = 0x47,
+	REG_MEAS_IC_TEMP = 0x48,
+	REG_MEAS_VBG_ADC1A = 0x49,
+	REG_MEAS_VBG_ADC1B = 0x4a,
+	REG_TH_ALL_CT = 0x4b,
+	REG_TH_CT1 = 0x59,
+	REG_TH_AN0_OT = 0x60,
+	REG_TH_AN0_UT = 0x67,
+	REG_TH_ISENSE_OC = 0x68,
+	REG_TH_COULOMB_MSB = 0x69,
+	REG_TH_COULOMB_LSB = 0x6a,
+	REG_SILICON_REV = 0x6b,
+	REG_EEPROM_CTRL = 0x6c,
+	REG_DED_ENCODE1 = 0x6d,
+	REG_DED_ENCODE2 = 0x6e,
+	REG_FUSE_MIRROR_DATA = 0x6f,
+	REG_FUSE_MIRROR_CNTL = 0x70,
+	N_REGISTERS
+};
+
+/* Results and limits lie in descending order. Channels and pins count from 0. */
+#define REG_MEAS_CELL(channel) (REG_MEAS_CELL1 - (channel))
+#define REG_MEAS_AN(pin) (REG_MEAS_AN0 - (pin))
+#define REG_TH_AN_OT(pin) (REG_TH_AN0_OT - (pin))
+#define REG_TH_AN_UT(pin) (REG_TH_AN0_UT - (pin))
+
+#define INIT_BUS_FW BIT(8)
+#define INIT_TPL1_TX_TERM BIT(7)
+#define INIT_TPL2_TX_TERM BIT(6)
+#define INIT_CID GENMASK(5, 0)
+
+#define GLOBAL_GO2SLEEP BIT(0)
+
+#define CFG1_CYCLIC_TIMER GENMASK(15, 13)
+#define CFG1_DIAG_TIMEOUT GENMASK(12, 10)
+#define CFG1_I_MEAS_EN BIT(9)
+#define CFG1_CB_DRVEN BIT(7)
+#define CFG1_GO2DIAG BIT(6)
+#define CFG1_CB_MANUAL_PAUSE BIT(5)
+#define CFG1_SOFT_RST BIT(4)
+#define CFG1_FAULT_WAVE BIT(3)
+#define CFG1_WAVE_DC GENMASK(2, 1)
+#define CYCLIC_CODE_100_MS 2
+#define DIAG_TIMEOUT_CODE_1_S 4
+
+#define CFG2_PREVIOUS_STATE GENMASK(12, 10)
+#define CFG2_FLT_RST_CFG GENMASK(9, 6)
+#define CFG2_TIMEOUT_COMM GENMASK(5, 4)
+#define CFG2_VPRE_UV BIT(2)
+#define CFG2_NUMB_ODD BIT(1)
+#define CFG2_HAMM_ENCOD BIT(0)
+#define RESET_ON_OSCILLATOR 0x6
+#define RESET_ON_OSCILLATOR_OR_SILENCE 0xc
+
+#define DIAG_FAULT BIT(15)
+#define DIAG_I_MUX GENMASK(12, 11)
+#define DIAG_ISENSE_OL BIT(10)
+#define DIAG_AN_OL BIT(9)
+#define DIAG_AN_TEMP BIT(8)
+#define DIAG_DA BIT(7)
+#define DIAG_POLARITY BIT(6)
+#define DIAG_CT_LEAK BIT(5)
+#define DIAG_CT_OV_UV BIT(4)
+#define DIAG_CT_OL_ODD BIT(3)
+#define DIAG_CT_OL_EVEN BIT(2)
+#define DIAG_CB_OL_ODD BIT(1)
+#define DIAG_CB_OL_EVEN BIT(0)
+enum { I_MUX_SHUNT, I_MUX_GPIO, I_MUX_REFERENCE, I_MUX_GROUND };
+
+#define ADC_AVG GENMASK(15, 12)
+#define ADC_SOC BIT(11)
+#define ADC_PGA_GAIN GENMASK(10, 8)
+#define ADC_CC_RST BIT(7)
+#define ADC_ADC1_A_DEF GENMASK(5, 4)
+#define ADC_ADC1_B_DEF GENMASK(3, 2)
+#define ADC_ADC2_DEF GENMASK(1, 0)
+#define ADC_16_BITS (ADC_ADC1_A_DEF | ADC_ADC1_B_DEF | ADC_ADC2_DEF)
+#define AVG_CODE_256 8
+enum { GAIN_4, GAIN_16, GAIN_64, GAIN_256, GAIN_AUTO };
+
+#define OFFSET_CC_RST_CFG BIT(15)
+#define OFFSET_FREE_CNT BIT(14)
+#define OFFSET_CC_FLAGS GENMASK(13, 10)
+#define OFFSET_ALLCBOFF BIT(8)
+#define OFFSET_VALUE GENMASK(7, 0)
+
+#define OV_UV_COMMON GENMASK(15, 14)
+#define ALL_CHANNELS GENMASK(MAX_CHANNELS - 1, 0)
+
+#define CB_EN BIT(9)
+#define CB_TIMER GENMASK(8, 0) /* minutes, and 0 is half a minute */
+
+enum { PIN_RATIOMETRIC, PIN_ABSOLUTE, PIN_INPUT, PIN_OUTPUT };
+#define GPIO_MODE(pin) (3U << 2 * (pin))
+#define GPIO2_SOC BIT(9)
+#define GPIO0_WU BIT(8)
+#define GPIO0_FLT_ACT BIT(7)
+/* The upper half of GPIO_STS (rises), AN_OT_UT_FLT (too hot) and GPIO_SHORT_AN_OPEN (shorts). */
+#define UPPER_PINS GENMASK(14, 8)
+
+#define COM_ERR_COUNT GENMASK(15, 8)
+
+#define FAULT1_POR BIT(15)
+#define FAULT1_RESET BIT(14)
+#define FAULT1_COM_ERR_OVR BIT(13)
+#define FAULT1_VPWR_OV BIT(12)
+#define FAULT1_VPWR_LV BIT(11)
+#define FAULT1_COM_LOSS BIT(10)
+#define FAULT1_COM_ERR BIT(9)
+#define FAULT1_CSB_WUP BIT(8)
+#define FAULT1_GPIO0_WUP BIT(7)
+#define FAULT1_I2C_ERR BIT(6)
+#define FAULT1_IS_OL BIT(5)
+#define FAULT1_IS_OC BIT(4)
+#define FAULT1_AN_OT BIT(3)
+#define FAULT1_AN_UT BIT(2)
+#define FAULT1_CT_OV BIT(1)
+#define FAULT1_CT_UV BIT(0)
+#define FAULT1_LIMITS GENMASK(3, 0)
+
+#define FAULT2_VCOM_OV BIT(15)
+#define FAULT2_VCOM_UV BIT(14)
+#define FAULT2_VANA_OV BIT(13)
+#define FAULT2_VANA_UV BIT(12)
+#define FAULT2_ADC1_B BIT(11)
+#define FAULT2_ADC1_A BIT(10)
+#define FAULT2_GND_LOSS BIT(9)
+#define FAULT2_IC_TSD BIT(8)
+#define FAULT2_IDLE_MODE BIT(7)
+#define FAULT2_AN_OPEN BIT(6)
+#define FAULT2_GPIO_SHORT BIT(5)
+#define FAULT2_CB_SHORT BIT(4)
+#define FAULT2_CB_OPEN BIT(3)
+#define FAULT2_OSC_ERR BIT(2)
+#define FAULT2_DED_ERR BIT(1)
+#define FAULT2_FUSE_ERR BIT(0)
+
+#define FAULT3_CC_OVR BIT(15)
+#define FAULT3_DIAG_TO BIT(14)
+#define FAULT3_VCP_UV BIT(13) /* the MC33771C's EOT_CB14 */
+
+/* The bits that each mask register has on both parts. */
+#define FAULT_MASK1_BITS 0x1fffU
+#define FAULT_MASK2_BITS 0xfe7fU
+#define FAULT_MASK3_BITS 0xe03fU
+#define WAKEUP_MASK1_BITS 0x189fU
+#define WAKEUP_MASK2_BITS 0xff36U
+#define WAKEUP_MASK3_BITS 0xa03fU
+
+#define MEAS_DATA_RDY BIT(15)
+#define MEAS_VALUE GENMASK(14, 0)
+#define ISENSE2_PGA_GAIN GENMASK(9, 8)
+#define ISENSE2_ADC2_SAT BIT(7)
+#define ISENSE2_PGA_GCHANGE BIT(6)
+#define ISENSE2_LSB GENMASK(3, 0)
+
+#define TH_CT_OV GENMASK(15, 8)
+#define TH_CT_UV GENMASK(7, 0)
+#define TH_CT_MAX 0xff
+#define TH_AN_MAX 0x3ff
+#define TH_AN_OT_AT_RESET 0x0ed
+#define TH_AN_UT_AT_RESET 0x30e
+#define TH_ISENSE_MAX 0xfff
+
+#define REV_FREV GENMASK(5, 3)
+#define REV_MREV GENMASK(2, 0)
+
+#define EEPROM_READ BIT(15)
+#define EEPROM_ADDRESS GENMASK(14, 8)
+#define EEPROM_BUSY BIT(15)
+#define EEPROM_ERROR BIT(14)
+#define EEPROM_DATA GENMASK(7, 0)
+#define EEPROM_SIZE 128
+
+#define FUSE_SEC_ERR BIT(15)
+#define FUSE_ADDRESS GENMASK(12, 8)
+#define SERIAL_WORDS 3
+#define SERIAL_LAST_BITS 5
+
+/* "Static and dynamic electrical characteristics"; times are the worst case. */
+#define CELL_LSB_V (5.0 / 32768)
+#define STACK_LSB_V 2.44148e-3
+#define RATIO_FULL_SCALE 32768.0
+#define DIE_LSB_K 0.032
+#define SHUNT_LSB_V 0.6e-6
+#define TH_CT_LSB_V (5.0 / 256)
+#define TH_AN_FULL_SCALE 1024.0
+#define TH_ISENSE_LSB_V 1.2e-6
+#define CONVERSION_16_BITS_US 546
+#define CURRENT_SAMPLE_US 37.67
+#define AUTO_ZERO_US 230
+#define RESET_READY_US 5000
+#define BALANCER_ON_US 500 /* to turn on, and for the short detection's filter */
