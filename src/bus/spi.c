@@ -17,8 +17,10 @@
 #define MESSAGE_MAX_TRANSFERS 255
 /* How long the kernel deselects for cs_change. spidev has no way to ask for more. */
 #define KERNEL_GAP_US 10
-/* Up to here a gap is waited out on the processor: a sleep overshoots the 200 us window of a TPL wake-up. */
-#define LONGEST_SPIN_US 700
+/* A sleep overshoots by about this much, so a shorter gap is waited out on the processor. */
+#define LONGEST_SPIN_US 60
+/* So is the gap after a bare pulse: the second pulse of a TPL wake-up is due within this time. */
+#define LONGEST_PULSE_SPIN_US 700
 
 struct linux_spi {
 	struct spi_port port;
@@ -116,12 +118,12 @@ static size_t fill_message(struct linux_spi *self, const struct spi_frame *frame
 	return n;
 }
 
-static void wait_out_gap(uint16_t gap_us)
+static void wait_out_gap(const struct spi_frame *frame)
 {
 	struct clock *clock = linux_clock();
-	uint64_t start_us = clock_now_us(clock);
+	uint64_t start_us = clock_now_us(clock), gap_us = frame->gap_us;
 
-	if (gap_us > LONGEST_SPIN_US)
+	if (gap_us > (frame->size > 0 ? LONGEST_SPIN_US : LONGEST_PULSE_SPIN_US))
 		clock_sleep_us(clock, gap_us);
 	while (gap_us > 0 && clock_now_us(clock) - start_us <= gap_us)
 		continue;
@@ -142,7 +144,7 @@ static int spi_transfer(struct spi_port *port, const struct spi_frame *frames, s
 		if (r < 0)
 			return r;
 		done += n;
-		wait_out_gap(frames[done - 1].gap_us);
+		wait_out_gap(&frames[done - 1]);
 	}
 	return 0;
 }
