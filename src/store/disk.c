@@ -28,25 +28,7 @@ static int open_directory(const char *directory)
 	return fd < 0 ? -errno : fd;
 }
 
-/* A new directory is an entry in its parent, which has to reach the disk too. */
-static int make_directory(const char *path)
-{
-	char parent[PATH_MAX + sizeof("/..")];
-
-	if (access(path, F_OK) == 0)
-		return 0;
-	if (mkdir(path, DIRECTORY_MODE) < 0)
-		return errno == EEXIST ? 0 : -errno;
-
-	snprintf(parent, sizeof(parent), "%s/..", path);
-	CLEANUP(close_descriptor) int fd = open_directory(parent);
-
-	if (fd >= 0)
-		fsync(fd);
-	return 0;
-}
-
-static int make_directories(const char *directory)
+static int make_directories(const char *directory, unsigned *n_made)
 {
 	char path[PATH_MAX];
 	size_t length = strlen(directory);
@@ -56,14 +38,17 @@ static int make_directories(const char *directory)
 		if (end < length && directory[end] != '/')
 			continue;
 		snprintf(path, sizeof(path), "%.*s", (int)end, directory);
-		r = make_directory(path);
+		if (mkdir(path, DIRECTORY_MODE) == 0)
+			(*n_made)++;
+		else if (errno != EEXIST)
+			r = -errno;
 	}
 	return r;
 }
 
-int disk_lock(const char *directory)
+int disk_lock(const char *directory, unsigned *n_made)
 {
-	int r = make_directories(directory);
+	int r = make_directories(directory, n_made);
 	int fd = r < 0 ? r : open_directory(directory);
 
 	/* The lock is on the directory itself, which works on a read-only disk too. Some file systems have none. */
@@ -72,6 +57,20 @@ int disk_lock(const char *directory)
 		return -EBUSY;
 	}
 	return fd;
+}
+
+void disk_sync_parents(const char *directory, unsigned count)
+{
+	int fd = count ? open_directory(directory) : -1;
+
+	for (; count > 0 && fd >= 0; count--) {
+		CLEANUP(close_descriptor) int child = fd;
+
+		fd = openat(child, "..", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+		if (fd >= 0)
+			fsync(fd);
+	}
+	close_descriptor(&fd);
 }
 
 bool disk_has(const char *directory, const char *name)

@@ -20,8 +20,10 @@ struct job {
 	struct disk_step steps[2];
 };
 
-/* Creates the directory with its parents. Returns a descriptor that holds its lock, or -EBUSY. */
-int disk_lock(const char *directory);
+/* Creates the directory with its parents, and counts them. Returns a descriptor that holds its lock, or -EBUSY. */
+int disk_lock(const char *directory, unsigned *n_made);
+/* A new directory is an entry in its parent, which has to reach the disk too. */
+void disk_sync_parents(const char *directory, unsigned count);
 bool disk_has(const char *directory, const char *name);
 /* The first `most` bytes of a regular file. */
 int disk_read(const char *directory, const char *name, size_t most, struct bytes *ret);

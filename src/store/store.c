@@ -57,6 +57,7 @@ static int load(struct store *store, const struct config *config, bool simulated
 	const char *directory = writer->lock_fd >= 0 ? writer->directory : NULL;
 	/* The state is written before the counters, so counters without state mean that it has gone missing. */
 	bool used_before = counters_load(&store->counters, directory) != PAIR_ABSENT;
+	/* A directory that is there but cannot be opened may hide a latched fault. */
 	bool unreadable =
 		writer->directory && !directory && writer->lock_fd != -ENOTDIR && access(writer->directory, F_OK) == 0;
 	int r = state_load(&store->state, directory, config, used_before || unreadable, memory);

@@ -36,9 +36,9 @@ static void put_off(struct writer *writer)
 }
 
 /* State that turns up late, as on a disk that is mounted late, may hold a latched fault: leave it alone. */
-static int lock_late(const char *directory)
+static int lock_late(const char *directory, unsigned *n_made)
 {
-	int fd = disk_lock(directory);
+	int fd = disk_lock(directory, n_made);
 
 	if (fd >= 0 && (disk_has(directory, "state.0") || disk_has(directory, "state.1"))) {
 		close(fd);
@@ -71,7 +71,7 @@ static void end_waiting(struct writer *writer, int result)
 static void attach(struct writer *writer)
 {
 	begin_waiting(writer);
-	writer->lock_fd = lock_late(writer->directory);
+	writer->lock_fd = lock_late(writer->directory, &writer->n_new_directories);
 	end_waiting(writer, writer->lock_fd);
 	for (size_t i = 0; i < N_PARTS && writer->lock_fd >= 0; i++)
 		writer->parts[i]->start_over(writer->parts[i]);
@@ -80,6 +80,9 @@ static void attach(struct writer *writer)
 static void run_job(struct writer *writer, struct part *part, struct moment *moment, struct job *job)
 {
 	begin_waiting(writer);
+	disk_sync_parents(writer->directory, writer->n_new_directories);
+	writer->n_new_directories = 0;
+
 	int r = disk_run(writer->directory, job);
 
 	if (r == -ENOENT && !disk_has(writer->directory, ".")) {
@@ -164,7 +167,7 @@ int writer_init(struct writer *writer, const char *directory, uint64_t now_us)
 	if (!writer->directory)
 		return -ENOMEM;
 
-	writer->lock_fd = disk_lock(directory);
+	writer->lock_fd = disk_lock(directory, &writer->n_new_directories);
 	return writer->lock_fd == -EBUSY ? -EBUSY : 0;
 }
 

@@ -30,6 +30,7 @@ struct writer {
 	pthread_t thread;
 	char *directory;
 	int lock_fd;
+	unsigned n_new_directories;  /* that the thread has yet to sync */
 	struct part *parts[N_PARTS]; /* the most important first */
 	void (*free_abandoned)(struct writer *writer);
 

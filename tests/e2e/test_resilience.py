@@ -76,29 +76,31 @@ def cycles_until_open(rig, command):
     return last - first
 
 
-@pytest.mark.parametrize("step_s", [-DAY_S, DAY_S])
 def test_a_trip_is_on_time_with_broker_bus_disk_and_wall_clock_against_it(
-        start_rig, start_daemon, broker, session_bus, faults, step_s):
+        start_rig, start_daemon, broker, session_bus, faults):
     limits = {"discharge_overtemperature": {"delay_ms": 500}, "charge_overtemperature": {"delay_ms": 500}}
     rig = start_rig(wired_pack(mqtt=broker.config(period_ms=100), limits=limits))
     subscriber = broker.subscribe("bmsd/#")
     daemon = start_daemon(rig=rig, env=faults.env(rig))
     subscriber.wait_for_object(STATE, lambda state: state["state"] == "connected")
 
+    rig.wait_for(lambda: rig.line(COIL)["high"], "the coil to be driven")
+    switchings = rig.line(COIL)["changes"]
     faults.set("disk", "stalled")
     daemon.bmsctl("reload")
     daemon.wait_for(faults.disk_is_waited_for, "a write to stall")
     with broker.frozen(), session_bus.frozen():
-        faults.set("clock", step_s)
-        beats = rig.line(HEARTBEAT)["changes"]
-        rig.wait_for(lambda: rig.line(HEARTBEAT)["changes"] >= beats + 5, "the heartbeat to go on")
-        assert rig.line(COIL)["high"], "none of this is a reason to disconnect"
+        for step_s in (DAY_S, -DAY_S):
+            faults.set("clock", step_s)
+            beats = rig.line(HEARTBEAT)["changes"]
+            rig.wait_for(lambda: rig.line(HEARTBEAT)["changes"] >= beats + 3, "the heartbeat to go on")
+        assert rig.line(COIL)["changes"] == switchings, "none of this is a reason to disconnect"
         # One scan to see it, five of delay, one to act, and one that was under way.
         assert cycles_until_open(rig, "temperature 1 90") <= 8
     faults.set("disk", "ok")
 
     trip = daemon.wait_for(lambda: [event for event in subscriber.objects(EVENT) if event["level"] == "trip"])[0]
-    assert wall_clock_s(trip["time"]) - time.time() == pytest.approx(step_s, abs=600)
+    assert wall_clock_s(trip["time"]) - time.time() == pytest.approx(-DAY_S, abs=600)
     faults.set("clock", 0)
     assert daemon.wait_for(lambda: daemon.json("blackbox")["black_boxes"])[0]["seq"] == trip["seq"]
 

@@ -38,7 +38,10 @@ static void an_urgent_save_is_settled_only_once_it_is_synced(void **state)
 {
 	struct fixture *f = *state;
 
+	disk.n_directory_syncs = 0;
 	start(f);
+	/* Two new directories and five files. */
+	assert_int_equal(disk.n_directory_syncs, 2 + 5);
 	disk.n_directory_syncs = 0;
 	stall_disk(true);
 	store_save(f->store, f->memory, true);
@@ -119,6 +122,26 @@ static void a_disk_that_takes_10_s_a_write_blocks_nobody_and_is_one_problem(void
 		rest(f);
 	}
 	expect_recovery_with_the_latch(f);
+}
+
+static void a_stop_leaves_a_hung_write_behind_which_keeps_the_lock_until_it_ends(void **state)
+{
+	struct fixture *f = *state;
+	int r;
+
+	start(f);
+	stall_disk(true);
+	latch(f, 0, FAULT_CONTACTOR_WELDED);
+	stop(f);
+	assert_contains(logged(f), "before everything is saved");
+	f->memory->n_latched = 0;
+	assert_int_equal(store_open(f->directory, f->config, true, &f->clock, f->memory, &f->store, NULL), -EBUSY);
+
+	stall_disk(false);
+	while ((r = store_open(f->directory, f->config, true, &f->clock, f->memory, &f->store, NULL)) == -EBUSY)
+		usleep(1000);
+	assert_int_equal(r, 0);
+	assert_non_null(find_latched(f, 0, FAULT_CONTACTOR_WELDED));
 }
 
 static void a_directory_that_is_removed_is_made_again(void **state)
@@ -205,6 +228,7 @@ int run_disk_tests(void)
 		STORE_TEST(a_failing_disk_has_one_text_until_it_recovers),
 		STORE_TEST(a_disk_with_room_for_small_files_only_stays_a_problem),
 		STORE_TEST(a_disk_that_takes_10_s_a_write_blocks_nobody_and_is_one_problem),
+		STORE_TEST(a_stop_leaves_a_hung_write_behind_which_keeps_the_lock_until_it_ends),
 		STORE_TEST(a_directory_that_is_removed_is_made_again),
 		STORE_TEST(a_directory_that_cannot_be_made_is_a_problem_but_no_failure),
 		STORE_TEST(state_that_appears_after_the_start_is_not_overwritten),

@@ -73,6 +73,27 @@ static void after_a_crash_a_total_keeps_moving_and_rejoins_the_count(void **stat
 	assert_near(last_wh, f->memory->strings[0].gauge.energy_in_wh, 0);
 }
 
+static void on_a_full_disk_a_total_stops_where_a_crash_cannot_take_it_back(void **state)
+{
+	struct fixture *f = *state;
+
+	start(f);
+	charge_for_a_minute(f);
+	break_disk(ENOSPC, 0);
+	flow(f, 3600, 3600);
+	break_disk(0, 0);
+	flow(f, 3600, 60);
+	assert_near(flow(f, 0, 1).energy_in_wh, 3720, 1e-6);
+
+	break_disk(ENOSPC, 0);
+	flow(f, 3600, 3600);
+	double published_wh = flow(f, 3600, 3600).energy_in_wh;
+
+	crash(f);
+	start(f);
+	assert_true(flow(f, 0, 1).energy_in_wh >= published_wh);
+}
+
 static void no_mix_of_crashes_damage_and_renaming_lowers_a_total(void **state)
 {
 	static const char *const topologies[] = { "a b", "b", "b c a", "a" };
@@ -198,6 +219,7 @@ int run_energy_tests(void)
 		STORE_TEST(totals_follow_a_steady_load_exactly),
 		STORE_TEST(a_clean_restart_changes_no_total),
 		STORE_TEST(after_a_crash_a_total_keeps_moving_and_rejoins_the_count),
+		STORE_TEST(on_a_full_disk_a_total_stops_where_a_crash_cannot_take_it_back),
 		STORE_TEST(no_mix_of_crashes_damage_and_renaming_lowers_a_total),
 		STORE_TEST(the_pack_keeps_the_energy_of_more_former_strings_than_have_names),
 		STORE_TEST(without_counters_the_state_supplies_the_totals),
