@@ -6,6 +6,8 @@
 #include <string.h>
 #include <sys/eventfd.h>
 
+#include "bmsd/log.h"
+
 #define MAX_INCOMING_BYTES (1 << 20)
 #define PASSWORD_SIZE 4096
 
@@ -119,9 +121,21 @@ static void on_not_sent(void *context, MQTTAsync_failureData *failure UNUSED)
 	land(context, false);
 }
 
-static void on_not_sent5(void *context, MQTTAsync_failureData5 *failure UNUSED)
+/* A refused event must not be skipped, so it ends the session. Any other refusal leaves the rest running. */
+static void on_not_sent5(void *context, MQTTAsync_failureData5 *failure)
 {
-	land(context, false);
+	struct flight *flight = context;
+	struct session *session = flight->session;
+	bool refused = failure->reasonCode >= MQTTREASONCODE_UNSPECIFIED_ERROR;
+	const char *reason = MQTTReasonCode_toString(failure->reasonCode);
+	struct error cause;
+
+	error_set(&cause, 0, "the broker refuses to take %s: %s", flight->topic, reason ? reason : "no reason given");
+	if (refused && flight->seq)
+		enter_phase(session, PHASE_DOWN, cause.text);
+	else if (refused && !atomic_exchange(&session->refusal_logged, true))
+		log_message(LOG_WARNING, "MQTT: %s", cause.text);
+	land(flight, refused && !flight->seq);
 }
 
 static int subscribe(struct session *session, const struct mqtt_message *message)

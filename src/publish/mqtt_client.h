@@ -2,6 +2,7 @@
 #pragma once
 
 #include <MQTTAsync.h>
+#include <stdatomic.h>
 
 #include "bmsd/error.h"
 #include "publish/mqtt_session.h"
@@ -17,6 +18,7 @@ struct flight {
 	struct session *session;
 	bool busy;
 	uint64_t seq;
+	char topic[MQTT_TOPIC_SIZE];
 };
 
 struct session {
@@ -28,6 +30,7 @@ struct session {
 	uint64_t n_sessions;
 	uint32_t retry_ms;
 	struct error last_logged;
+	atomic_bool refusal_logged;
 	/* Under the lock. */
 	enum phase phase;
 	struct error cause;

@@ -4,6 +4,7 @@
  */
 #include "publish/mqtt_session.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
@@ -52,6 +53,7 @@ static bool send_next(struct session *session)
 			flight++;
 		flight->busy = true;
 		flight->seq = message->seq;
+		snprintf(flight->topic, sizeof(flight->topic), "%s", message->topic);
 		session->n_flights++;
 	}
 	pthread_mutex_unlock(&shared->lock);
@@ -175,6 +177,7 @@ static bool prepare_session(struct session *session, uint64_t retry_at_ms)
 	session->settings = shared->settings;
 	session->phase = PHASE_CONNECTING;
 	session->cause.text[0] = '\0';
+	session->refusal_logged = false;
 	session->n_flights = 0;
 	for (size_t i = 0; i < MAX_IN_FLIGHT; i++)
 		session->flights[i] = (struct flight){ .session = session };

@@ -4,12 +4,13 @@ import grp
 import json
 import os
 import pwd
+import shutil
 import xml.etree.ElementTree as ElementTree
 
 import pytest
 
-from harness import (BUS_NAME, PACK_INTERFACE, PACK_PATH, SOURCE_ROOT, STRING_INTERFACE, MessageBus, Process, chain,
-                     pack, string, string_path)
+from harness import (BUILD_DIR, BUS_NAME, PACK_INTERFACE, PACK_PATH, SOURCE_ROOT, STRING_INTERFACE, MessageBus,
+                     Process, chain, pack, run, string, string_path)
 from harness.dbus import parse
 
 READING_METHODS = {"GetState", "GetCells", "GetEvents", "GetLatestEvents", "ListBlackBoxes", "GetBlackBox"}
@@ -156,6 +157,10 @@ def test_anyone_reads_but_only_root_and_the_group_command(start_daemon, workdir,
     assert bus.busctl("get-property", BUS_NAME, PACK_PATH, PACK_INTERFACE, "State", **stranger).stdout == \
         's "connected"\n'
     assert "CellVoltages" in bus.busctl("introspect", BUS_NAME, string_path(1), **stranger).stdout
+    # A copy, since the build directory may be closed to other users.
+    bmsctl = shutil.copy(BUILD_DIR / "src" / "bmsctl", workdir)
+    refused = run(bmsctl, "disconnect", env=bus.client_env, check=False, **stranger)
+    assert refused.returncode == 77 and "group bmsd" in refused.stderr
 
     bus.call("Disconnect", **{**stranger, "extra_groups": [group.gr_gid]})
     daemon.wait_for_state("disconnected")

@@ -150,6 +150,19 @@ def test_commands_are_checked_answered_and_logged_but_never_obeyed_if_retained(s
     assert daemon.log.count("clear_faults from mqtt") < 100
 
 
+def test_a_topic_that_the_broker_denies_stops_no_other(start_daemon, start_broker):
+    broker = start_broker(start=False)
+    rules = broker.directory / "rules"
+    rules.write_text("topic readwrite bmsd/#\n")
+    with (broker.directory / "mosquitto.conf").open("a") as settings:
+        settings.write(f"acl_file {rules}\n")
+    messages = broker.start().subscribe("bmsd/#")
+    daemon = start_daemon(pack(mqtt=broker.config(allow_commands=True), home_assistant={"enabled": True}))
+    daemon.wait_for_log("refuses to take homeassistant/device/bmsd_test/config")
+    wait_for_state(messages, "connected")
+    assert "not connected" not in daemon.log
+
+
 @pytest.mark.parametrize("allow_commands", [False, True])
 def test_tls_needs_a_trusted_certificate_for_the_right_host(start_daemon, start_broker, allow_commands):
     wrong, right = start_broker(tls_name="DNS:elsewhere.invalid"), start_broker(tls_name="DNS:localhost")
