@@ -1,0 +1,204 @@
+/* Runs the checks: one now and then behind a scan, and all of them on request. */
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "afe/max17852/checks.h"
+
+/* One setting is read back in every so many scans that have no check. */
+#define SCANS_PER_SETTING 2
+
+enum {
+	ROUTINE = BIT(0),  /* the others run on request, and from then on while they fail */
+	UNLISTED = BIT(1), /* no part of the self-test */
+	OF_CELLS = BIT(2), /* it compares with the latest cell readings */
+	NO_ALARM = BIT(3), /* a scan reports the same by other means */
+	ADVISORY = BIT(4), /* it rests on an assumed tolerance */
+};
+
+static max17852_check recalibrate;
+
+static const struct check {
+	const char *name;
+	max17852_check *run;
+	unsigned variant, flags;
+} checks[] = {
+	{ "rom_crc", max17852_check_rom },
+	{ "settings", max17852_check_settings, 0, NO_ALARM },
+	{ "monitors", max17852_check_monitors, 0, NO_ALARM },
+	{ "odd_wires", max17852_check_wires, WIRES_ODD, ROUTINE | UNLISTED | NO_ALARM },
+	{ "sense_wires", max17852_check_wires, WIRES_BOTH, NO_ALARM },
+	{ "switch_short", max17852_check_switch_short, 0, ROUTINE | OF_CELLS },
+	{ "cell_pins", max17852_check_pins, 0, ROUTINE | OF_CELLS },
+	{ "comparator", max17852_check_comparator, 0, ROUTINE | OF_CELLS },
+	{ "input_paths", max17852_check_paths, 0, ADVISORY },
+	{ "supply", max17852_check_select, SELECT_SUPPLY, ROUTINE },
+	{ "second_reference", max17852_check_select, SELECT_SECOND_REFERENCE, ROUTINE },
+	{ "comparator_path", max17852_check_select, SELECT_COMPARATOR_PATH, ROUTINE },
+	{ "cell_gain", max17852_check_select, SELECT_CELL_GAIN, ROUTINE },
+	{ "even_wires", max17852_check_wires, WIRES_EVEN, ROUTINE | UNLISTED | NO_ALARM },
+	{ "switch_open", max17852_check_switch_open, 0, ROUTINE },
+	{ "offset", max17852_check_select, SELECT_OFFSET, ROUTINE },
+	{ "dac_high", max17852_check_select, SELECT_DAC_HIGH, ROUTINE },
+	{ "dac_low", max17852_check_select, SELECT_DAC_LOW, ROUTINE },
+	{ "thermistor_offset", max17852_check_select, SELECT_THERMISTOR_OFFSET, ROUTINE },
+	{ "level_shifter", max17852_check_select, SELECT_LEVEL_SHIFTER, ROUTINE },
+	{ "zero_scale", max17852_check_select, SELECT_ZERO_SCALE },
+	{ "full_scale", max17852_check_select, SELECT_FULL_SCALE },
+	{ "current_amplifier", max17852_check_amplifier, 0, ROUTINE | ADVISORY },
+	{ "alu", max17852_check_alu, 0, ADVISORY },
+	{ "alert_logic", max17852_check_alert_logic },
+	{ "calibration", recalibrate, 0, ROUTINE | UNLISTED | NO_ALARM },
+};
+
+static int recalibrate(struct afe *afe, uint32_t modules, UNUSED unsigned variant)
+{
+	return max17852_calibrate(afe, modules);
+}
+
+void max17852_judge(struct afe *afe, size_t module, bool passed, const char *format, ...)
+{
+	struct max17852_module *state = &afe->modules[module];
+	va_list arguments;
+
+	state->verdict = passed ? VERDICT_PASS : VERDICT_FAIL;
+	va_start(arguments, format);
+	vsnprintf(state->finding, sizeof(state->finding), format, arguments);
+	va_end(arguments);
+}
+
+int max17852_skip(struct afe *afe, uint32_t modules, const char *reason)
+{
+	for (EACH_BIT(module, modules)) {
+		max17852_judge(afe, module, true, "%s", reason);
+		afe->modules[module].verdict = VERDICT_SKIPPED;
+	}
+	return 0;
+}
+
+static int run_once(struct afe *afe, const struct check *check, uint32_t modules)
+{
+	for (EACH_BIT(module, modules))
+		afe->modules[module].verdict = VERDICT_NONE;
+	return modules ? check->run(afe, modules, check->variant) : 0;
+}
+
+/* A step in the load, a noisy conversion or a wire that has just come off must not condemn a chip. */
+static int confirm(struct afe *afe, const struct check *check, size_t module)
+{
+	uint32_t own = BIT(module);
+	int r = 0;
+
+	if (check->flags & OF_CELLS) {
+		r = max17852_check_wires(afe, own, WIRES_BOTH);
+		if (r >= 0)
+			r = max17852_measure_cells(afe, &own);
+	}
+	afe->modules[module].verdict = VERDICT_NONE;
+	return r < 0 ? r : run_once(afe, check, own);
+}
+
+static int run_check(struct afe *afe, const struct check *check, uint32_t modules)
+{
+	uint32_t bit = check->flags & NO_ALARM ? 0 : BIT(check - checks);
+	int r = run_once(afe, check, modules);
+
+	for (EACH_BIT(module, modules)) {
+		struct max17852_module *state = &afe->modules[module];
+
+		if (r >= 0 && state->verdict == VERDICT_FAIL && (bit & ~state->failed_checks))
+			r = confirm(afe, check, module);
+		if (r >= 0 && state->verdict != VERDICT_NONE)
+			state->failed_checks =
+				(state->failed_checks & ~bit) | (state->verdict == VERDICT_FAIL ? bit : 0);
+	}
+	if (r >= 0)
+		return 0;
+
+	/* It may have stopped half-way, with switches closed. The next scan sets the modules up afresh. */
+	afe->configured &= ~modules;
+	return r;
+}
+
+int max17852_check_new_modules(struct afe *afe, uint32_t modules)
+{
+	return run_check(afe, &checks[0], modules);
+}
+
+static int read_back_a_setting(struct afe *afe, uint32_t modules)
+{
+	do
+		afe->next_setting = (afe->next_setting + 1) % N_REGISTERS;
+	while (!max17852_setting_bits(afe->next_setting));
+	max17852_read(&afe->link, modules, afe->next_setting, 1);
+
+	int r = max17852_run(&afe->link);
+
+	for (EACH_BIT(module, r < 0 ? 0 : modules))
+		if (!max17852_setting_holds(afe, module, afe->next_setting))
+			afe->configured &= ~BIT(module);
+	return r;
+}
+
+static unsigned n_routine_checks(void)
+{
+	unsigned count = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(checks); i++)
+		count += checks[i].flags & ROUTINE;
+	return count;
+}
+
+int max17852_diagnose(struct afe *afe, uint32_t modules)
+{
+	uint64_t period_us = max17852_option(afe->context->chain, OPTION_DIAGNOSTICS_PERIOD_S) * US_PER_S;
+	uint64_t now_us = clock_now_us(afe->context->clock), step_us = period_us / n_routine_checks();
+
+	if (!modules)
+		return 0;
+	if (now_us < afe->next_check_us)
+		return afe->n_scans % SCANS_PER_SETTING ? 0 : read_back_a_setting(afe, modules);
+
+	afe->next_check_us = MAX(afe->next_check_us + step_us, now_us);
+	for (;;) {
+		size_t index = afe->next_check;
+		uint32_t due = checks[index].flags & ROUTINE ? modules : 0;
+
+		afe->next_check = (afe->next_check + 1) % ARRAY_SIZE(checks);
+		for (EACH_BIT(module, modules))
+			due |= afe->modules[module].failed_checks & BIT(index) ? BIT(module) : 0;
+		if (due)
+			return run_check(afe, &checks[index], due);
+	}
+}
+
+void max17852_report_checks(const struct afe *afe, size_t module, struct module_scan *result)
+{
+	result->open_taps = afe->modules[module].open_taps;
+	for (EACH_BIT(index, afe->modules[module].failed_checks))
+		afe_scan_alarm(result, checks[index].flags & ADVISORY ? ALARM_ADVISORY : ALARM_SELF_TEST,
+			       "the check %s failed; `bmsctl self-test` has the figures", checks[index].name);
+}
+
+int max17852_self_test(struct afe *afe, size_t module, struct report *report, struct error *error)
+{
+	const struct max17852_module *state = &afe->modules[module];
+	int r = max17852_reach(afe, module, true, error);
+
+	if (r < 0)
+		return r;
+
+	for (const struct check *check = checks; check < checks + ARRAY_SIZE(checks); check++) {
+		if (check->flags & UNLISTED)
+			continue;
+		r = run_check(afe, check, BIT(module));
+		if (r < 0)
+			return max17852_link_error(&afe->link, module, r, error);
+
+		report_add(report, check->name,
+			   state->verdict == VERDICT_PASS      ? "pass"
+			   : state->verdict == VERDICT_SKIPPED ? "skipped"
+							       : "fail",
+			   "%s", state->verdict == VERDICT_NONE ? "the conversion did not complete" : state->finding);
+	}
+	return 0;
+}
