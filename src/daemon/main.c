@@ -1,3 +1,4 @@
+#include <malloc.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sysexits.h>
@@ -41,6 +42,8 @@ int main(int argc, char **argv)
 		return EX_CONFIG;
 	}
 
+	/* paho starts new threads for each connection, and an arena for each would add a megabyte. */
+	mallopt(M_ARENA_MAX, 1);
 	block_signals();
 	log_start(options.simulate);
 	status = daemon_run(&options, config);
