@@ -54,8 +54,8 @@ static const struct afe_option options[OPT_COUNT] = {
 					     "0 is a level" },
 	[OPT_OPEN_WIRE_PERIOD_S] = { "open_wire_period_s", AFE_OPTION_INTEGER, 1, 3600, 10,
 				     .help = "Time between open-wire checks of each module" },
-	[OPT_DIAGNOSTIC_INTERVAL_MS] = { "diagnostic_interval_ms", AFE_OPTION_INTEGER, 0, 3600000, 2000,
-					 .help = "Time between the other diagnostics, each on up to 8 modules; 0: on "
+	[OPT_DIAGNOSTIC_INTERVAL_MS] = { "diagnostic_interval_ms", AFE_OPTION_INTEGER, 0, 3600000, 3000,
+					 .help = "Time between the other diagnostics, each on up to 16 modules; 0: on "
 						 "request only" },
 	[OPT_FAILED_DIAGNOSTIC] = { "failed_diagnostic", CHOICES("trip", "warn"),
 				    .help = "What a failed diagnostic of the measuring path does; an open wire always "

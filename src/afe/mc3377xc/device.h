@@ -189,6 +189,7 @@ void mc3377xc_remember_readings(struct afe *afe, struct device *device);
 void mc3377xc_take_readings(struct afe *afe, struct device *device, struct chain_scan *scan);
 
 /* faults.c */
+void mc3377xc_queue_faults_read(struct afe *afe, struct device *device);
 /* Turns the flags that a measurement has read into alarms, and clears them. */
 void mc3377xc_take_faults(struct afe *afe, uint64_t set, struct chain_scan *scan);
 /* All flags but those that tell of a lasting defect or of the last reset's cause. */

@@ -6,7 +6,9 @@
 
 #include "afe/mc3377xc/checks.h"
 
-#define GROUP_MAX_MODULES 8
+#define GROUP_MAX_MODULES 16
+/* Between repeats of a failed diagnostic, where the others run on request only. */
+#define RETEST_US (2 * US_PER_S)
 #define FAULT_PULSE_US 20000
 
 void mc3377xc_judge(struct device *device, bool passed, const char *format, ...)
@@ -299,8 +301,9 @@ void mc3377xc_take_check_results(const struct afe *afe, const struct device *dev
 
 void mc3377xc_schedule_checks(struct afe *afe)
 {
-	/* The first group's turn comes so early that the last is checked within the period too. */
-	afe->wires = (struct round){ CHECK_WIRES, 0, now_us(afe) + option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S / 8 };
+	/* The modules are spread evenly over the period. */
+	afe->wires = (struct round){ CHECK_WIRES, 0,
+				     now_us(afe) + option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S / afe->n_devices };
 	afe->others.check = MAX(afe->others.check, CHECK_WIRES + 1);
 	afe->others.due_us = now_us(afe) + option(afe, OPT_DIAGNOSTIC_INTERVAL_MS) * US_PER_MS;
 }
@@ -351,27 +354,32 @@ static void continue_round(struct afe *afe, uint64_t set, uint64_t deadline_us)
 	}
 }
 
+static void continue_wires(struct afe *afe, uint64_t set, uint64_t deadline_us)
+{
+	uint64_t group = take_group(afe, &afe->wires, deadline_us);
+	uint64_t period_us = option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S;
+	uint64_t share_us = period_us * (unsigned)__builtin_popcountll(group) / afe->n_devices;
+
+	/* Each turn waits for a scan, which must not add up; but there is no use in making up for a long stall. */
+	afe->wires.due_us += share_us;
+	if (afe->wires.due_us + period_us / 2 < now_us(afe))
+		afe->wires.due_us = now_us(afe);
+	mc3377xc_run_check(afe, CHECK_WIRES, set & group);
+}
+
 void mc3377xc_run_due_check(struct afe *afe, uint64_t set, uint64_t deadline_us)
 {
 	uint64_t now = now_us(afe), interval_us = option(afe, OPT_DIAGNOSTIC_INTERVAL_MS) * US_PER_MS;
 
-	if (now >= afe->wires.due_us) {
-		uint64_t group = take_group(afe, &afe->wires, deadline_us);
-		uint64_t period_us = option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S;
-		uint64_t share_us = period_us * (unsigned)__builtin_popcountll(group) / afe->n_devices;
-
-		/* Whole scans make each turn a little late, which must not add up; nor may a long stall be made up for.
-		 */
-		afe->wires.due_us = MAX(afe->wires.due_us + share_us, now + share_us / 2);
-		mc3377xc_run_check(afe, CHECK_WIRES, set & group);
-		/* Where the wires take every scan, the others would never have a turn. */
-		if (!interval_us || now < afe->others.due_us + interval_us)
-			return;
+	/* The wires come first, unless that has kept the others waiting for long. */
+	if (now >= afe->wires.due_us && now < afe->others.due_us + MAX(interval_us, US_PER_S)) {
+		continue_wires(afe, set, deadline_us);
+		return;
 	}
 	if (now < afe->others.due_us)
 		return;
 
-	afe->others.due_us = now + (interval_us ? interval_us : 2 * US_PER_S);
+	afe->others.due_us = now + (interval_us ? interval_us : RETEST_US);
 	afe->retest_next = !afe->retest_next || !interval_us;
 	if (!(afe->retest_next && retest(afe, set)) && interval_us)
 		continue_round(afe, set, deadline_us);

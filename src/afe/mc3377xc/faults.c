@@ -160,30 +160,34 @@ static void raise_alarms(const struct afe *afe, struct device *device, struct mo
 	}
 }
 
+/* FAULT3 and VPRE_UV would lengthen every scan by a sixth, so the modules take turns while all is well. */
+static bool has_supply_turn(const struct afe *afe, const struct device *device)
+{
+	return device->node.position == afe->supply_turn || device->weak_supply;
+}
+
+void mc3377xc_queue_faults_read(struct afe *afe, struct device *device)
+{
+	queue_read(afe, device, REG_FAULT1, has_supply_turn(afe, device) ? 3 : 2);
+	if (has_supply_turn(afe, device))
+		queue_read(afe, device, REG_SYS_CFG2, 1);
+}
+
 void mc3377xc_take_faults(struct afe *afe, uint64_t set, struct chain_scan *scan)
 {
-	uint64_t polled = 0;
-
-	/* FAULT3 and VPRE_UV would lengthen every scan by a tenth, so the modules take turns while all is well. */
-	afe->supply_turn = (afe->supply_turn + 1) % afe->n_devices;
-	FOR_EACH_DEVICE(afe, set) {
+	FOR_EACH_DEVICE(afe, set)
 		if (has_news(device))
 			queue_details_and_clear(afe, device);
-		if (device->node.position != afe->supply_turn && !device->weak_supply)
-			continue;
-		queue_read(afe, device, REG_SYS_CFG2, 1);
-		queue_read(afe, device, REG_FAULT3, 1);
-		polled |= device_bit(device);
-	}
 	mc3377xc_flush(afe->link);
 
 	FOR_EACH_DEVICE(afe, set) {
-		if ((polled & device_bit(device)) && !device->node.failure)
+		if (has_supply_turn(afe, device))
 			take_supply_flags(afe, device);
 		if (has_news(device) || device->weak_supply)
 			raise_alarms(afe, device, &scan->modules[device->node.position]);
 	}
 	mc3377xc_flush(afe->link);
+	afe->supply_turn = (afe->supply_turn + 1) % afe->n_devices;
 }
 
 void mc3377xc_report_faults(const struct afe *afe, const struct device *device, struct report *report)

@@ -87,7 +87,7 @@ static void queue_results(struct afe *afe, struct device *device)
 	queue_read(afe, device, first_result(afe), n_results(afe));
 	if (has_digital_pins(config_of(afe, device)))
 		queue_read(afe, device, REG_GPIO_STS, 1);
-	queue_read(afe, device, REG_FAULT1, 2);
+	mc3377xc_queue_faults_read(afe, device);
 }
 
 static bool has_measured(const struct afe *afe, struct device *device, bool paused)

@@ -33,9 +33,9 @@ static const struct run {
 	{ REG_SYS_CFG1, 1, GENMASK(15, 1) & ~CFG1_SOFT_RST },
 };
 
-#define FOR_EACH_SETTING(address) \
-	for (const struct run *run = runs; run < runs + ARRAY_SIZE(runs); run++) \
-		for (unsigned address = run->first; (address) < run->first + run->count; (address)++)
+#define FOR_EACH_SETTING(table) \
+	for (const struct run *run = (table); run < (table) + ARRAY_SIZE(table); run++) \
+		for (unsigned address = run->first; address < run->first + run->count; address++)
 
 unsigned mc3377xc_adc_setting(const struct afe *afe)
 {
@@ -237,7 +237,7 @@ bool mc3377xc_configure(struct afe *afe, struct device *device, bool just_reset)
 	for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
 		device->node.failure = NULL;
 		queue_standstill(afe, device, just_reset);
-		FOR_EACH_SETTING(address) {
+		FOR_EACH_SETTING(runs) {
 			if (address == REG_FAULT_MASK1)
 				mc3377xc_queue_clear_faults(afe, device);
 			queue_write(afe, device, address, device->settings[address]);
@@ -246,7 +246,7 @@ bool mc3377xc_configure(struct afe *afe, struct device *device, bool just_reset)
 		mc3377xc_flush(afe->link);
 
 		require_setting(device, REG_SYS_DIAG);
-		FOR_EACH_SETTING(address)
+		FOR_EACH_SETTING(runs)
 			require_setting(device, address);
 		if (!device->node.failure)
 			break;
@@ -264,7 +264,7 @@ bool mc3377xc_update_settings(struct afe *afe, struct device *device)
 
 	for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
 		device->node.failure = NULL;
-		FOR_EACH_SETTING(address) {
+		FOR_EACH_SETTING(runs) {
 			if (before[address] == device->settings[address])
 				continue;
 			queue_write(afe, device, address, device->settings[address]);
@@ -272,7 +272,7 @@ bool mc3377xc_update_settings(struct afe *afe, struct device *device)
 		}
 		mc3377xc_flush(afe->link);
 
-		FOR_EACH_SETTING(address)
+		FOR_EACH_SETTING(runs)
 			if (before[address] != device->settings[address])
 				require_setting(device, address);
 		if (!device->node.failure)

@@ -1,0 +1,125 @@
+/* Nothing confirms a write on TPL. These tests lose each frame of a procedure in turn, and watch the alert line. */
+#include "mc3377xc/fixture.h"
+
+static struct {
+	struct spi_port port, *real;
+	unsigned n_frames, victim;
+	bool alert_seen;
+} tap;
+
+static int transfer(UNUSED struct spi_port *port, const struct spi_frame *frames, size_t n_frames)
+{
+	int r = 0;
+
+	for (size_t i = 0; r >= 0 && i < n_frames; i++) {
+		if (++tap.n_frames == tap.victim && bench)
+			bench_sim(bench, "link drop 1");
+		r = tap.real->transfer(tap.real, &frames[i], 1);
+		tap.alert_seen |= bench && alert_is_high();
+	}
+	return r;
+}
+
+static void close_tap(UNUSED struct spi_port *port)
+{
+	PORT_CLOSE(tap.real);
+}
+
+static int open_spi(UNUSED struct platform *platform, const char *device, const struct spi_settings *settings,
+		    struct spi_port **ret, struct error *failure)
+{
+	tap.port = (struct spi_port){ transfer, close_tap };
+	*ret = &tap.port;
+	return sim_platform(bench->sim)->open_spi(sim_platform(bench->sim), device, settings, &tap.real, failure);
+}
+
+static int open_target(UNUSED struct platform *platform, const char *device, const struct spi_settings *settings,
+		       struct spi_target_port **ret, struct error *failure)
+{
+	return sim_platform(bench->sim)->open_spi_target(sim_platform(bench->sim), device, settings, ret, failure);
+}
+
+static double cell_v(size_t module)
+{
+	return 3.2 + 0.05 * (double)module;
+}
+
+static void start_tapped(struct pack pack)
+{
+	static struct platform platform = { .open_spi = open_spi, .open_spi_target = open_target };
+
+	build(pack);
+	tap.victim = 0;
+	afe_chain_free(bench->chain);
+	assert_int_equal(afe_chain_new(bench->config, 0, 0, &platform, bench->clock, &bench->chain), 0);
+	bench_sim(bench, "leads 0.2");
+	for (size_t cell = 0; cell < bench->config->strings->n_cells; cell++)
+		bench_sim(bench, "cell %zu voltage %f", cell + 1, cell_v(cell / 3));
+	run_healthy_ms(1);
+}
+
+static void lose_frame(unsigned victim)
+{
+	tap.n_frames = 0;
+	tap.victim = victim;
+	tap.alert_seen = false;
+}
+
+static void expect_true_readings(void)
+{
+	for (size_t i = 0; i < bench->scan->n_modules; i++)
+		if (!(fabs(bench->scan->modules[i].cell_v[0] - cell_v(i)) < 0.001))
+			fail_msg("without frame %u, module %zu reads %.4f V", tap.victim, i + 1,
+				 bench->scan->modules[i].cell_v[0]);
+}
+
+static void no_lost_frame_of_a_scan_or_a_diagnostic_raises_an_alarm(UNUSED void **state)
+{
+	unsigned victim = 0;
+
+	do {
+		start_tapped((struct pack){ .modules = "{cells: 3, temperatures: [{input: 1, thermistor: ntc}]}" });
+		lose_frame(++victim);
+		bench->demand.balance[0] = 0x0001;
+		run_healthy_ms(200);
+		expect_true_readings();
+
+		assert_int_equal(ask(AFE_REQUEST_SELF_TEST, 0), 0);
+		for (const struct report_row *test = report.rows; test < report.rows + report.n_rows; test++)
+			if (strcmp(test->value, "fail") == 0)
+				fail_msg("without frame %u, %s fails: %s", victim, test->name, test->detail);
+
+		bench->demand.balance[0] = 0x0002;
+		run_healthy_ms(300);
+		expect_true_readings();
+		if (tap.alert_seen || (tap.n_frames > victim + 20 && bench->boards[0].bleeding != 0x0002))
+			fail_msg("without frame %u, the alert is %d and 0x%X bleed", victim, tap.alert_seen,
+				 bench->boards[0].bleeding);
+	} while (tap.n_frames >= victim);
+	assert_true(victim > 200);
+}
+
+static void no_lost_frame_of_a_repair_leaves_modules_mixed_up(UNUSED void **state)
+{
+	for (unsigned victim = 1; victim < 200; victim++) {
+		start_tapped((struct pack){ .modules = "{count: 4, cells: 3}" });
+		bench_sim(bench, "link break 2");
+		bench_sim(bench, "chip 3 reset");
+		bench_run_ms(bench, 200);
+		bench_sim(bench, "link ok");
+		lose_frame(victim);
+		bench_run_ms(bench, 4000);
+		run_healthy_ms(100);
+		expect_true_readings();
+	}
+}
+
+int run_lost_frame_tests(void)
+{
+	const struct CMUnitTest tests[] = {
+		TEST(no_lost_frame_of_a_scan_or_a_diagnostic_raises_an_alarm),
+		TEST(no_lost_frame_of_a_repair_leaves_modules_mixed_up),
+	};
+
+	return cmocka_run_group_tests_name("lost frames", tests, NULL, NULL);
+}
