@@ -46,12 +46,14 @@ def test_a_receive_that_times_out_names_the_missing_module(start_rig, start_daem
     daemon.wait_for_state("connected")
 
 
-def test_the_chips_raise_the_alert_when_the_daemon_is_gone(start_rig, start_daemon):
+def test_the_chips_raise_the_alert_when_the_daemon_hangs(start_rig, start_daemon):
     rig = start_rig(pack(string(chain("mc33772c", SPI, alert=ALERT))))
     daemon = start_daemon(rig=rig)
     daemon.wait_for_state("connected")
-    daemon.kill()
-    wait_for(lambda: rig.line(ALERT)["high"], "the chip to reset")
+    with daemon.frozen():
+        wait_for(lambda: rig.line(ALERT)["high"], "the chip to reset")
+    wait_for(lambda: not rig.line(ALERT)["high"], "the chip to be set up again")
+    daemon.wait_for_state("connected")
 
 
 def test_a_junction_box_ends_the_precharge_and_the_commands_answer(start_rig, start_daemon):

@@ -158,7 +158,7 @@ static uint32_t traffic_us(const struct chain_config *chain, size_t module, unsi
 /* The open-wire check: five exchanges, two conversions and three waits, two of them short. */
 uint32_t mc3377xc_diagnostic_us(const struct chain_config *chain, size_t n_modules)
 {
-	uint32_t module_us = traffic_us(chain, chain->n_modules / 2, 16, 6, 2 * chain->chip->max_cells + 7);
+	uint32_t module_us = traffic_us(chain, chain->n_modules / 2, 18, 7, 2 * chain->chip->max_cells + 7);
 
 	return 7 * mc3377xc_option(chain, OPT_SETTLE_US) / 3 + 2 * CONVERSION_16_BITS_US +
 	       (chain->bus.type == BUS_TPL ? 5 * chain->bus.guard_us : 0) + (uint32_t)n_modules * module_us;

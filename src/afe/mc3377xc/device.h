@@ -48,6 +48,7 @@ struct device {
 	uint32_t found_taps;
 	bool overridden[N_REGISTERS];
 
+	bool newcomer;
 	uint32_t open_taps;
 	unsigned failed_checks;
 	char failure_details[CHECK_COUNT][DETAIL_SIZE];
@@ -207,6 +208,8 @@ void mc3377xc_queue_balancing_off(struct afe *afe, struct device *device);
 void mc3377xc_run_check(struct afe *afe, enum check_id id, uint64_t set);
 /* Runs the diagnostic that is due, if one is, on as many modules as fit before the deadline. */
 void mc3377xc_run_due_check(struct afe *afe, uint64_t set, uint64_t deadline_us);
+/* Tests the wires and the shunt of the modules that have not had that since they were found. */
+void mc3377xc_check_newcomers(struct afe *afe, uint64_t set);
 void mc3377xc_schedule_checks(struct afe *afe);
 void mc3377xc_take_check_results(const struct afe *afe, const struct device *device, struct module_scan *module);
 void mc3377xc_self_test(struct afe *afe, struct device *device, struct report *report);

@@ -137,6 +137,14 @@ static unsigned standstill(const struct device *device)
 	return (device->settings[REG_SYS_CFG1] & ~CFG1_CYCLIC_TIMER) | CFG1_CB_MANUAL_PAUSE;
 }
 
+/* On TPL a second write guards against a lost one, at a quarter of the cost of reading back. */
+static void queue_twice(struct afe *afe, struct device *device, unsigned address, unsigned value)
+{
+	queue_write(afe, device, address, value);
+	if (afe->context->chain->bus.type == BUS_TPL)
+		queue_write(afe, device, address, value);
+}
+
 /* The tests cross the limits on purpose. Returns the modules on which that is sure not to reach the FAULT pin. */
 static uint64_t enter_diagnostic_mode(struct afe *afe, uint64_t set)
 {
@@ -145,8 +153,8 @@ static uint64_t enter_diagnostic_mode(struct afe *afe, uint64_t set)
 	FOR_EACH_DEVICE(afe, set) {
 		queue_write(afe, device, REG_FAULT_MASK1, device->settings[REG_FAULT_MASK1] | FAULT1_LIMITS);
 		/* The data sheet wants cyclic conversions stopped by a write of its own. */
-		queue_write(afe, device, REG_SYS_CFG1, standstill(device));
-		queue_write(afe, device, REG_SYS_CFG1, standstill(device) | CFG1_GO2DIAG);
+		queue_twice(afe, device, REG_SYS_CFG1, standstill(device));
+		queue_twice(afe, device, REG_SYS_CFG1, standstill(device) | CFG1_GO2DIAG);
 		queue_read(afe, device, REG_FAULT_MASK1, 1);
 	}
 	mc3377xc_flush(afe->link);
@@ -287,6 +295,23 @@ void mc3377xc_run_check(struct afe *afe, enum check_id id, uint64_t set)
 	run_once(afe, id, again);
 	FOR_EACH_DEVICE(afe, set)
 		record(device, id);
+}
+
+/* An open wire or shunt reads as normal, so the switch must not close on a module that has not been tested. */
+void mc3377xc_check_newcomers(struct afe *afe, uint64_t set)
+{
+	uint64_t newcomers = 0;
+
+	FOR_EACH_DEVICE(afe, set)
+		if (device->newcomer)
+			newcomers |= device_bit(device);
+
+	mc3377xc_run_check(afe, CHECK_WIRES, newcomers);
+	FOR_EACH_DEVICE(afe, newcomers)
+		device->newcomer = device->verdict == VERDICT_UNDECIDED;
+	mc3377xc_run_check(afe, CHECK_SHUNT_OPEN, newcomers);
+	FOR_EACH_DEVICE(afe, newcomers)
+		device->newcomer |= device->verdict == VERDICT_UNDECIDED;
 }
 
 void mc3377xc_take_check_results(const struct afe *afe, const struct device *device, struct module_scan *module)

@@ -46,18 +46,18 @@ static int driver_start(struct afe *afe, struct error *error)
 {
 	int r = mc3377xc_enumerate(afe, true, error);
 
-	/* What the diagnostics have found must outlast a chain that is silent for a while. */
+	/* The driver stays open, since what the diagnostics have found must outlast a chain that is silent for a while.
+	 */
 	if (r < 0)
 		return r == -ENODEV && mc3377xc_link_status(afe->link, NULL) == 0 ? -ESTALE : r;
 
-	/* An open wire or shunt reads as normal, so the switch must not close before they have been tested. */
+	/* The first tests take long on a long chain, and would make the first scan's readings old. */
 	uint64_t measured = mc3377xc_measure(afe, FIRST_MODULES(afe->n_ready));
 
 	measured |= mc3377xc_measure(afe, FIRST_MODULES(afe->n_ready) & ~measured);
 	FOR_EACH_DEVICE(afe, measured)
 		mc3377xc_remember_readings(afe, device);
-	mc3377xc_run_check(afe, CHECK_WIRES, measured);
-	mc3377xc_run_check(afe, CHECK_SHUNT_OPEN, measured);
+	mc3377xc_check_newcomers(afe, measured);
 	mc3377xc_schedule_checks(afe);
 	return mc3377xc_link_status(afe->link, error);
 }

@@ -5,13 +5,16 @@
 #include "afe/mc3377xc/frame.h"
 
 #define RESET_PULSE_US 200
-#define PING_ATTEMPTS 3
+#define PINGS_FOR_A_BREAK 3
 #define KEEP_ALIVE_US (150 * US_PER_MS)
 #define SEARCH_PAUSE_US (200 * US_PER_MS)
 /* A host that is interrupted between the two pulses wakes nothing, so a start tries more than once. */
 #define WAKES_AT_START 3
 #define WAKES_IN_A_SCAN 1
 #define CHIPS_PER_WAKE 2
+/* Each ping that goes unanswered costs a time-out, and after a reset of all chips hardly any is answered. */
+#define PINGS_AT_START 1
+#define PINGS_IN_A_SCAN 2
 
 bool mc3377xc_ping(struct afe *afe, struct device *device)
 {
@@ -24,14 +27,18 @@ bool mc3377xc_ping(struct afe *afe, struct device *device)
 	return !device->node.failure;
 }
 
+static bool answers(struct afe *afe, struct device *device, unsigned n_pings)
+{
+	while (n_pings-- > 0)
+		if (mc3377xc_ping(afe, device))
+			return true;
+	return false;
+}
+
 void mc3377xc_find_break(struct afe *afe, uint64_t suspects)
 {
 	FOR_EACH_DEVICE(afe, suspects) {
-		int attempts = 0;
-
-		while (attempts < PING_ATTEMPTS && !mc3377xc_ping(afe, device))
-			attempts++;
-		if (attempts == PING_ATTEMPTS) {
+		if (!answers(afe, device, PINGS_FOR_A_BREAK)) {
 			afe->n_ready = device->node.position;
 			afe->search_due_us = 0;
 			return;
@@ -101,7 +108,7 @@ static void keep_alive(struct afe *afe)
 
 enum finding { NOT_FOUND, KEPT_ADDRESS, NEW_ADDRESS };
 
-static enum finding find_next(struct afe *afe, unsigned n_wakes)
+static enum finding find_next(struct afe *afe, unsigned n_wakes, unsigned n_pings)
 {
 	struct device *device = &afe->devices[afe->n_ready];
 
@@ -113,7 +120,7 @@ static enum finding find_next(struct afe *afe, unsigned n_wakes)
 		afe->last_was_dormant = wakes > 0;
 
 		/* In this order: a chip that kept its address would pass the new one on to its neighbour. */
-		if (mc3377xc_ping(afe, device))
+		if (answers(afe, device, n_pings))
 			return KEPT_ADDRESS;
 		if (assign_address(afe, device))
 			return NEW_ADDRESS;
@@ -131,7 +138,7 @@ void mc3377xc_search(struct afe *afe, uint64_t deadline_us)
 	for (uint64_t step_us = 0;
 	     afe->n_ready < afe->n_devices && (!step_us || now_us(afe) + step_us < deadline_us);) {
 		uint64_t started_us = now_us(afe);
-		enum finding finding = find_next(afe, WAKES_IN_A_SCAN);
+		enum finding finding = find_next(afe, WAKES_IN_A_SCAN, PINGS_IN_A_SCAN);
 
 		if (finding == NEW_ADDRESS)
 			afe->doubted_since_us = now_us(afe);
@@ -140,7 +147,7 @@ void mc3377xc_search(struct afe *afe, uint64_t deadline_us)
 			afe->search_due_us = now_us(afe) + SEARCH_PAUSE_US;
 			return;
 		}
-		afe->n_ready++;
+		afe->devices[afe->n_ready++].newcomer = true;
 		step_us = now_us(afe) - started_us + 1;
 	}
 }
@@ -192,12 +199,12 @@ int mc3377xc_enumerate(struct afe *afe, bool configure, struct error *error)
 		return r;
 
 	while (afe->n_ready < afe->n_devices) {
-		enum finding finding = find_next(afe, WAKES_AT_START);
+		enum finding finding = find_next(afe, WAKES_AT_START, PINGS_AT_START);
 
 		if (finding == NOT_FOUND ||
 		    (configure && !mc3377xc_configure(afe, &afe->devices[afe->n_ready], finding == NEW_ADDRESS)))
 			break;
-		afe->n_ready++;
+		afe->devices[afe->n_ready++].newcomer = true;
 	}
 	if (afe->n_ready > 0)
 		return mc3377xc_link_status(afe->link, error);

@@ -151,7 +151,7 @@ static void raise_alarms(const struct afe *afe, struct device *device, struct mo
 
 	if (reg(device, REG_FAULT1) & (FAULT1_COM_ERR | FAULT1_COM_ERR_OVR))
 		device->n_rejected += FIELD_GET(COM_ERR_COUNT, reg(device, REG_COM_STATUS));
-	if (reg(device, REG_FAULT2) & FAULT2_CB_SHORT) {
+	if ((reg(device, REG_FAULT2) & FAULT2_CB_SHORT) && !device->node.failure) {
 		/* The chip has switched that channel off. The diagnostic will tell when it may be used again. */
 		device->balancers_shorted |= reg(device, REG_CB_SHORT_FLT);
 		device->failed_checks |= BIT(CHECK_BALANCERS_SHORTED);

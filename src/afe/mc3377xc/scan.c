@@ -46,7 +46,7 @@ static int look_for_missing_modules(struct afe *afe, uint64_t deadline_us, struc
 }
 
 /*
- * If the one frame that asks a chip for its old address is lost, its neighbour gets the same address. The chain then
+ * If the frames that ask a chip for its old address are lost, its neighbour gets the same address. The chain then
  * never becomes whole, and only a reset of all chips puts that right.
  */
 static bool addresses_are_suspect(struct afe *afe, uint64_t measured)
@@ -77,6 +77,7 @@ int mc3377xc_scan(struct afe *afe, const struct chain_demand *demand, struct cha
 		afe->counter.valid = false;
 	mc3377xc_take_faults(afe, measured, scan);
 
+	mc3377xc_check_newcomers(afe, measured);
 	mc3377xc_run_due_check(afe, measured, deadline_us);
 	FOR_EACH_DEVICE(afe, measured)
 		mc3377xc_take_check_results(afe, device, &scan->modules[device->node.position]);

@@ -162,6 +162,31 @@ static void an_open_wire_or_shunt_shows_in_the_very_first_scan(UNUSED void **sta
 	assert_int_equal(bench->scan->modules[0].alarms, ALARM_SELF_TEST);
 }
 
+static void a_module_that_turns_up_late_has_its_wires_checked_at_once(UNUSED void **state)
+{
+	build(packs[0]);
+	bench_sim(bench, "link break 2");
+	bench_sim(bench, "wire 8 open");
+	bench_scan(bench);
+	bench_sim(bench, "link ok");
+	for (int scan = 0; scan < 10 && !bench->scan->modules[1].fresh; scan++)
+		bench_scan(bench);
+	assert_int_equal(bench->scan->modules[1].open_taps, BIT(2));
+}
+
+static void a_thermal_shutdown_is_reported_once_the_chip_is_back(UNUSED void **state)
+{
+	start(packs[0]);
+	bench_sim(bench, "die 2 190");
+	bench_run_ms(bench, 300);
+	assert_false(bench->scan->modules[1].fresh);
+	bench_sim(bench, "die 2 60");
+	for (int scan = 0; scan < 10 && !bench->scan->modules[1].fresh; scan++)
+		bench_scan(bench);
+	assert_contains(bench->scan->modules[1].alarm_text, "thermal shutdown");
+	run_healthy_ms(300);
+}
+
 static void an_open_wire_is_not_blamed_on_the_chip_nor_a_dead_cell_on_a_wire(UNUSED void **state)
 {
 	start(packs[0]);
@@ -233,6 +258,8 @@ int run_diagnostic_tests(void)
 		TEST(weak_supplies_of_the_mc33772c_trip_until_they_recover),
 		TEST(converters_that_are_flagged_or_hang_give_no_readings),
 		TEST(an_open_wire_or_shunt_shows_in_the_very_first_scan),
+		TEST(a_module_that_turns_up_late_has_its_wires_checked_at_once),
+		TEST(a_thermal_shutdown_is_reported_once_the_chip_is_back),
 		TEST(an_open_wire_is_not_blamed_on_the_chip_nor_a_dead_cell_on_a_wire),
 		TEST(every_module_of_the_longest_chain_has_its_wires_checked_in_the_period),
 		TEST(a_hot_thermistor_is_not_taken_for_an_open_pin),

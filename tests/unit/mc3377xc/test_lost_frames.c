@@ -1,9 +1,13 @@
 /* Nothing confirms a write on TPL. These tests lose each frame of a procedure in turn, and watch the alert line. */
+#include <stdlib.h>
+
+#include "bmsd/config_load.h"
 #include "mc3377xc/fixture.h"
 
 static struct {
 	struct spi_port port, *real;
 	unsigned n_frames, victim;
+	uint64_t mute_until_us; /* until then, every read of INIT at CID 2 is lost */
 	bool alert_seen;
 } tap;
 
@@ -12,7 +16,10 @@ static int transfer(UNUSED struct spi_port *port, const struct spi_frame *frames
 	int r = 0;
 
 	for (size_t i = 0; r >= 0 && i < n_frames; i++) {
-		if (++tap.n_frames == tap.victim && bench)
+		bool muted = bench && clock_now_us(bench->clock) < tap.mute_until_us && frames[i].size == 6 &&
+			     memcmp(frames[i].tx, "\x00\x01\x01\x02\x01", 5) == 0;
+
+		if ((++tap.n_frames == tap.victim && bench) || muted)
 			bench_sim(bench, "link drop 1");
 		r = tap.real->transfer(tap.real, &frames[i], 1);
 		tap.alert_seen |= bench && alert_is_high();
@@ -50,6 +57,7 @@ static void start_tapped(struct pack pack)
 
 	build(pack);
 	tap.victim = 0;
+	tap.mute_until_us = 0;
 	afe_chain_free(bench->chain);
 	assert_int_equal(afe_chain_new(bench->config, 0, 0, &platform, bench->clock, &bench->chain), 0);
 	bench_sim(bench, "leads 0.2");
@@ -99,19 +107,46 @@ static void no_lost_frame_of_a_scan_or_a_diagnostic_raises_an_alarm(UNUSED void 
 	assert_true(victim > 200);
 }
 
+/* Module 2 still has its address, and the one behind it has none. */
+static void break_and_mend(void)
+{
+	start_tapped((struct pack){ .modules = "{count: 4, cells: 3}" });
+	bench_sim(bench, "link break 2");
+	bench_sim(bench, "chip 3 reset");
+	bench_run_ms(bench, 200);
+	bench_sim(bench, "link ok");
+}
+
 static void no_lost_frame_of_a_repair_leaves_modules_mixed_up(UNUSED void **state)
 {
 	for (unsigned victim = 1; victim < 200; victim++) {
-		start_tapped((struct pack){ .modules = "{count: 4, cells: 3}" });
-		bench_sim(bench, "link break 2");
-		bench_sim(bench, "chip 3 reset");
-		bench_run_ms(bench, 200);
-		bench_sim(bench, "link ok");
+		break_and_mend();
 		lose_frame(victim);
-		bench_run_ms(bench, 4000);
+		bench_run_ms(bench, 800);
 		run_healthy_ms(100);
 		expect_true_readings();
 	}
+}
+
+static void two_chips_with_one_address_are_put_right_by_a_new_start(UNUSED void **state)
+{
+	const char *rule;
+
+	break_and_mend();
+	tap.mute_until_us = clock_now_us(bench->clock) + 300 * US_PER_MS;
+	bench_run_ms(bench, 6000);
+	run_healthy_ms(100);
+	expect_true_readings();
+
+	/* The model rightly objects, so the bench must not look at its violations. */
+	assert_true(sim_violations(bench->sim, &rule) > 0);
+	assert_contains(rule, "same CID");
+	afe_chain_free(bench->chain);
+	sim_free(bench->sim);
+	config_free(bench->config);
+	free(bench->scan);
+	free(bench);
+	bench = NULL;
 }
 
 int run_lost_frame_tests(void)
@@ -119,6 +154,7 @@ int run_lost_frame_tests(void)
 	const struct CMUnitTest tests[] = {
 		TEST(no_lost_frame_of_a_scan_or_a_diagnostic_raises_an_alarm),
 		TEST(no_lost_frame_of_a_repair_leaves_modules_mixed_up),
+		TEST(two_chips_with_one_address_are_put_right_by_a_new_start),
 	};
 
 	return cmocka_run_group_tests_name("lost frames", tests, NULL, NULL);
