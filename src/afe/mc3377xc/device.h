@@ -39,6 +39,8 @@ struct device {
 	uint64_t balancing_renew_us;
 	uint64_t paused_us; /* for how long bleeding has been paused in this scan */
 
+	unsigned muted; /* flags of FAULT1 that are kept off the FAULT pin */
+	uint64_t muted_until_us;
 	bool weak_supply;    /* VCP or VPRE was low when last read */
 	unsigned n_rejected; /* frames that the chip has reported as spoilt */
 

@@ -147,6 +147,11 @@ static void prepare_for_sleep(struct afe *afe, struct device *device)
 	unsigned cycle = FIELD_PREP(CFG1_CYCLIC_TIMER, CYCLIC_CODE_100_MS + option(afe, OPT_SLEEP_CYCLIC_MS));
 	unsigned wanted = (device->settings[REG_SYS_CFG1] & ~(CFG1_CYCLIC_TIMER | CFG1_CB_DRVEN)) | cycle;
 
+	/* No scan will report a limit, so the pin has to. */
+	device->muted = 0;
+	if (!mc3377xc_update_settings(afe, device))
+		return;
+
 	/* Balancing would go on in sleep. */
 	mc3377xc_queue_balancing_off(afe, device);
 	if (has_shunt(afe, device)) {

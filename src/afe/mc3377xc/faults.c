@@ -6,6 +6,8 @@
 /* These are set on a healthy board: without an EEPROM, with three low cells, at a long scan period. */
 #define FAULT1_HARMLESS (FAULT1_I2C_ERR | FAULT1_VPWR_LV | FAULT1_COM_LOSS | FAULT1_CSB_WUP | FAULT1_GPIO0_WUP)
 
+#define MUTE_US (2 * US_PER_S)
+
 static const struct flag {
 	uint8_t address;
 	uint16_t bit;
@@ -173,8 +175,29 @@ void mc3377xc_queue_faults_read(struct afe *afe, struct device *device)
 		queue_read(afe, device, REG_SYS_CFG2, 1);
 }
 
+/*
+ * Each edge of the alert line stops both directions, and a lasting cause would make one per conversion. So that a
+ * charger can cure an undervoltage, and a load an overvoltage, those stay off the pin while scans are reporting them.
+ */
+static void mute_reported_limits(struct afe *afe, struct device *device)
+{
+	unsigned present = reg(device, REG_FAULT1) & (FAULT1_CT_OV | FAULT1_CT_UV);
+
+	if (!present && !device->muted)
+		return;
+	if (present)
+		device->muted_until_us = now_us(afe) + MUTE_US;
+	if (present == device->muted || (!present && now_us(afe) < device->muted_until_us))
+		return;
+
+	device->muted = present;
+	mc3377xc_update_settings(afe, device);
+}
+
 void mc3377xc_take_faults(struct afe *afe, uint64_t set, struct chain_scan *scan)
 {
+	FOR_EACH_DEVICE(afe, set)
+		mute_reported_limits(afe, device);
 	FOR_EACH_DEVICE(afe, set)
 		if (has_news(device))
 			queue_details_and_clear(afe, device);

@@ -145,7 +145,7 @@ static void plan_masks(const struct afe *afe, const struct device *device, uint1
 	settings[REG_TH_COULOMB_MSB] = (uint16_t)(charge_limit >> 16);
 	settings[REG_TH_COULOMB_LSB] = (uint16_t)charge_limit;
 
-	settings[REG_FAULT_MASK1] = FAULT_MASK1_BITS & ~(FAULT1_TRIPS | on_current);
+	settings[REG_FAULT_MASK1] = (uint16_t)((FAULT_MASK1_BITS & ~(FAULT1_TRIPS | on_current)) | device->muted);
 	settings[REG_FAULT_MASK2] = FAULT_MASK2_BITS & ~FAULT2_TRIPS;
 	/* A host that dies in a diagnostic leaves the limits masked, so the time-out has to raise FAULT. */
 	settings[REG_FAULT_MASK3] = (uint16_t)((FAULT_MASK3_BITS | timers) & ~(FAULT3_DIAG_TO | supply));

@@ -107,6 +107,30 @@ static void no_lost_frame_of_a_scan_or_a_diagnostic_raises_an_alarm(UNUSED void 
 	assert_true(victim > 200);
 }
 
+static void a_lasting_undervoltage_leaves_the_alert_line_to_other_causes(UNUSED void **state)
+{
+	start_tapped((struct pack){ .modules = "{cells: 3}" });
+	bench_sim(bench, "cell 2 voltage 2.2");
+	bench_run_ms(bench, 200);
+	lose_frame(0);
+	for (int scan = 0; scan < 120; scan++) {
+		bench_scan(bench);
+		assert_int_equal(bench->scan->modules[0].alarms, ALARM_UNDERVOLTAGE);
+	}
+	assert_false(tap.alert_seen);
+
+	bench_sim(bench, "cell 2 voltage 3.2");
+	bench_run_ms(bench, 2300);
+	bench_sim(bench, "cell 2 voltage 2.2");
+	bench_wait_ms(bench, 150);
+	assert_true(alert_is_high());
+
+	bench_scan(bench);
+	assert_int_equal(ask(AFE_REQUEST_SLEEP, 0), 0);
+	bench_wait_ms(bench, 1100);
+	assert_true(alert_is_high());
+}
+
 /* Module 2 still has its address, and the one behind it has none. */
 static void break_and_mend(void)
 {
@@ -153,6 +177,7 @@ int run_lost_frame_tests(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(no_lost_frame_of_a_scan_or_a_diagnostic_raises_an_alarm),
+		TEST(a_lasting_undervoltage_leaves_the_alert_line_to_other_causes),
 		TEST(no_lost_frame_of_a_repair_leaves_modules_mixed_up),
 		TEST(two_chips_with_one_address_are_put_right_by_a_new_start),
 	};
