@@ -199,7 +199,10 @@ static void a_routine_scan_of_63_chips_is_within_15_percent_of_the_least(UNUSED 
 
 static void a_long_chain_that_has_gone_idle_starts_in_one_go(UNUSED void **state)
 {
-	build((struct pack){ .modules = LONGEST_CHAIN });
+	/* With this guard time the start takes longer than the first chips wait for a message. */
+	build((struct pack){ .modules = LONGEST_CHAIN,
+			     .scan_period_ms = 150,
+			     .bus = "{type: tpl, device: /dev/a, rx_device: /dev/b, guard_us: 1000}" });
 	bench_wait_ms(bench, 70000);
 	run_healthy_ms(1);
 }
