@@ -1,0 +1,178 @@
+/* `bmsctl self-test`: every diagnostic of one module, those that disturb its readings included. */
+#include <stdio.h>
+#include <string.h>
+
+#include "afe/mc33775a/state.h"
+#include "bmsd/text.h"
+
+#define LIST_SIZE 80
+
+struct run {
+	struct afe *afe;
+	size_t module;
+	struct device *device;
+	struct report *report;
+	char finding[FINDING_SIZE]; /* of the tests that routine scanning does not repeat */
+	uint16_t normal[APP_SIZE];
+};
+
+static const char *verdict(bool passed)
+{
+	return passed ? "pass" : "fail";
+}
+
+static void test_supply_monitors(struct run *run)
+{
+	struct mc33775a_link *link = &run->afe->link;
+	uint16_t *bist = &run->device->bist;
+
+	mc33775a_link_write(link, device_of(run->module), FEH_MON_BIST_CTRL, BIST_START);
+	mc33775a_link_pause(link, ASSUMED_BIST_US);
+	mc33775a_link_read(link, device_of(run->module), FEH_MON_BIST_RES, bist, 1);
+	mc33775a_link_flush(link);
+	report_add(run->report, "supply monitors", verdict(*bist == 0), "failed: %s",
+		   mc33775a_fault_name(FAULTS_SUPPLY0, *bist));
+}
+
+static void test_units(struct run *run)
+{
+	const struct check *check = &run->device->check;
+	size_t first_tap = module_of(run->afe, run->module)->first_cell;
+	char taps[LIST_SIZE] = "";
+
+	mc33775a_checks_run(run->afe, run->module, run->module + 1);
+	if (check->failed_rounds)
+		report_add(run->report, "primary against secondary", "fail", "%s", check->finding);
+	else
+		report_add(run->report, "primary against secondary", "pass", "they differ by at most %.1f mV",
+			   check->worst_difference_v * 1000);
+
+	for (unsigned left = check->open_taps; left; left &= left - 1)
+		text_append(taps, sizeof(taps), " %zu", first_tap + (size_t)__builtin_ctz(left));
+	if (option_of(run->afe, OPT_OPEN_LOAD_CHECK))
+		report_add(run->report, "open load, balancing pins", verdict(!taps[0]), "open taps:%s",
+			   taps[0] ? taps : " none");
+}
+
+/* The synchronous cycle just before has refreshed both sums. */
+static void test_calibration(struct run *run)
+{
+	uint16_t primary = 0, secondary = 0;
+
+	mc33775a_link_read(&run->afe->link, device_of(run->module), PRMM + CAL_CRC, &primary, 1);
+	mc33775a_link_read(&run->afe->link, device_of(run->module), SECM + CAL_CRC, &secondary, 1);
+	mc33775a_link_flush(&run->afe->link);
+	report_add(run->report, "calibration", verdict(primary == CAL_CRC_GOOD && secondary == CAL_CRC_GOOD),
+		   "CRC 0x%04X primary, 0x%04X secondary", primary, secondary);
+}
+
+/* A test without a result has not passed. */
+static bool result_moved(const struct run *run, size_t index, double lsb_v)
+{
+	uint16_t normal = run->normal[index], loaded = run->device->results[index];
+
+	return normal == RESULT_INVALID || loaded == RESULT_INVALID ||
+	       mc33775a_looks_open(run->afe, (int16_t)normal * lsb_v, (int16_t)loaded * lsb_v);
+}
+
+static void report_open(struct run *run, const char *name, const char *what, const char *list)
+{
+	report_add(run->report, name, verdict(!list[0]), "open %s:%s", what, list[0] ? list : " none");
+	if (list[0] && !run->finding[0])
+		snprintf(run->finding, sizeof(run->finding), "the last self-test found open %s:%s", what, list);
+}
+
+static void test_cell_inputs(struct run *run)
+{
+	const struct module_config *config = module_of(run->afe, run->module);
+	char cells[LIST_SIZE] = "";
+
+	for (unsigned left = config->channels; left; left &= left - 1) {
+		unsigned channel = (unsigned)__builtin_ctz(left);
+
+		mc33775a_measure(run->afe, run->module, run->module + 1, channel);
+		if (result_moved(run, APP_CELLS + channel, CELL_LSB_V))
+			text_append(cells, sizeof(cells), " %u", cell_number(config, channel));
+		mc33775a_keep_alive(run->afe, run->afe->n_present);
+	}
+	report_open(run, "open load, cell pins", "cell inputs", cells);
+}
+
+static void load_pins(struct run *run, unsigned pins)
+{
+	struct mc33775a_link *link = &run->afe->link;
+
+	mc33775a_link_write(link, device_of(run->module), PRMM + AIN_OL_CFG, pins & GENMASK(PINS_PER_UNIT - 1, 0));
+	mc33775a_link_write(link, device_of(run->module), SECM + AIN_OL_CFG, pins >> PINS_PER_UNIT);
+}
+
+static void test_analog_pins(struct run *run)
+{
+	unsigned analog = run->device->settings.pins.analog;
+	char pins[LIST_SIZE] = "";
+
+	if (!analog) {
+		report_add(run->report, "open load, analog pins", "skipped", "none is configured");
+		return;
+	}
+	load_pins(run, analog);
+	mc33775a_measure(run->afe, run->module, run->module + 1, OPEN_LOAD_OFF);
+	load_pins(run, 0);
+	for (unsigned pin = 0; pin < N_PINS; pin++)
+		if ((analog & BIT(pin)) && result_moved(run, APP_PINS + pin, CELL_LSB_V))
+			text_append(pins, sizeof(pins), " %u", pin);
+	report_open(run, "open load, analog pins", "pins", pins);
+}
+
+static void test_inputs(struct run *run)
+{
+	if (!option_of(run->afe, OPT_OPEN_LOAD_CHECK)) {
+		report_add(run->report, "open load", "skipped", "open_load_check is false");
+		return;
+	}
+	mc33775a_measure(run->afe, run->module, run->module + 1, OPEN_LOAD_OFF);
+	memcpy(run->normal, run->device->results, sizeof(run->normal));
+	test_analog_pins(run);
+	test_cell_inputs(run);
+}
+
+static void report_setup(const struct run *run)
+{
+	double vaux_v = run->device->vaux_v;
+
+	if (known(vaux_v))
+		report_add(run->report, "VAUX", verdict(!mc33775a_vaux_is_wrong(run->afe, run->module)),
+			   "the thermistors show %.3f V", vaux_v);
+	else
+		report_add(run->report, "VAUX", "skipped", "it needs vaux_check and a sound thermistor");
+	report_add(run->report, "settings", "pass", "written again and read back");
+}
+
+int mc33775a_self_test(struct afe *afe, size_t module, struct report *report, struct error *error)
+{
+	static void (*const tests[])(struct run *) = { test_supply_monitors, test_units, test_calibration,
+						       test_inputs };
+	struct run run = { afe, module, &afe->devices[module], report };
+	int r = mc33775a_begin(afe, module, error);
+
+	if (r < 0)
+		return r;
+
+	/* The tests trip the limits, so for now only the alarms of other modules pass. */
+	mc33775a_link_write(&afe->link, device_of(module), FEH_ALARM_OUT_CFG, EVENT_ALARM_INPUT);
+	for (size_t i = 0; r >= 0 && i < ARRAY_SIZE(tests); i++) {
+		tests[i](&run);
+		r = mc33775a_finish(afe, module, error);
+	}
+	mc33775a_configure(afe, module, module + 1);
+	/* The tests may have tripped the under-voltage stops too. */
+	run.device->balance.doubted = true;
+	if (r >= 0)
+		r = mc33775a_begin(afe, module, error);
+	if (r < 0)
+		return r;
+
+	report_setup(&run);
+	memcpy(run.device->self_test_finding, run.finding, sizeof(run.finding));
+	return 0;
+}
