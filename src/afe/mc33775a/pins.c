@@ -77,9 +77,15 @@ void mc33775a_measure_vaux(struct afe *afe, size_t first, size_t end)
 
 	for (size_t module = first; module < end; module++)
 		thermistors |= afe->devices[module].settings.pins.thermistors;
-	for (int attempt = 0; thermistors && attempt < VAUX_ATTEMPTS; attempt++)
+	if (!thermistors)
+		return;
+
+	for (int attempt = 0; attempt < VAUX_ATTEMPTS; attempt++)
 		if (measure_vaux_once(afe, first, end))
 			return;
+	for (size_t module = first; module < end; module++)
+		if (failure_of(afe, module))
+			mc33775a_lose(afe, module, "%s", mc33775a_link_failure_text(failure_of(afe, module)));
 }
 
 /* A clamped thermistor is open or shorted, which its code still tells. */

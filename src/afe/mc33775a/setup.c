@@ -99,4 +99,7 @@ void mc33775a_extend(struct afe *afe, bool patient)
 	mc33775a_configure(afe, first, afe->n_present);
 	/* An open wire has to be known before the first reading can close the switch. */
 	mc33775a_checks_run(afe, first, afe->n_present);
+	for (size_t module = first; module < afe->n_present; module++)
+		if (afe->devices[module].check.due_us == 0)
+			mc33775a_lose(afe, module, "could not complete its start-up checks");
 }

@@ -68,7 +68,7 @@ enum check_step { CHECK_IDLE, CHECK_CROSS, CHECK_OPEN_LOAD };
 /* A round is a synchronous cycle and then a fast one under the open-load circuit. */
 struct check {
 	enum check_step running, next;
-	uint64_t due_us;
+	uint64_t due_us; /* 0 until a verdict has been reached */
 	uint16_t primary[CYCLE_SIZE], secondary[CYCLE_SIZE], loaded[N_CHANNELS], faults;
 	uint16_t primary_number, secondary_number;
 	double worst_difference_v;
