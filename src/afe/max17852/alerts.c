@@ -3,7 +3,7 @@
 
 #include "afe/max17852/state.h"
 
-#define CHANNEL_ALERTS (STATUS1_CELLOV | STATUS1_CELLUV | STATUS1_AUXOV | STATUS1_AUXUV | STATUS1_FMEA2)
+#define CHANNEL_ALERTS (STATUS1_CELLOV | STATUS1_CELLUV | STATUS1_AUXOV | STATUS1_AUXUV)
 #define N_SUMMARIES (REG_ALRTSUM + 1 - REG_STATUS2)
 #define N_FLAG_REGISTERS (REG_ALRTCOMPAUXUV + 1 - REG_STATUS2)
 /* Beyond the errors of the comparator and of the ADC together. */
@@ -68,6 +68,12 @@ int max17852_fetch_alerts(struct afe *afe, uint32_t modules)
 
 	int r = max17852_run(link);
 
+	if (r < 0)
+		return r;
+	for (EACH_BIT(module, flagged))
+		if (link->seen[module][REG_FMEA2] & FMEA2_AUXPRTCT)
+			max17852_read(link, BIT(module), REG_ALRTAUXPRTCT, 1);
+	r = max17852_run(link);
 	if (r < 0)
 		return r;
 	for (EACH_BIT(module, flagged))

@@ -12,8 +12,10 @@
 #define ASSUMED_ALU_TOLERANCE_CODES 0
 /* The amplifier's test levels come with no tolerance; this is 3 % of its range. A failure is only an advisory. */
 #define ASSUMED_AMPLIFIER_TOLERANCE_CODES 500
-/* How far a cell may differ between its two input paths. A failure is only an advisory. */
+/* How far a cell may differ between its two input paths, or under a test current. A failure is only an advisory. */
 #define ASSUMED_PATH_TOLERANCE_V 0.05
+/* A test current takes an open auxiliary or shunt pin this close to an end of its range. Only an advisory too. */
+#define ASSUMED_RAIL_SHARE 0.01
 /* 100 uA drains the 100 nF behind an open cell pin by a volt in each millisecond. */
 #define ASSUMED_OPEN_PIN_US 1200
 #define ASSUMED_OPEN_PIN_SHARE 0.75

@@ -209,7 +209,7 @@ int max17852_check_settings(struct afe *afe, uint32_t modules, UNUSED unsigned v
 /* Neither of these alerts is routed to the alert line. */
 int max17852_check_alert_logic(struct afe *afe, uint32_t modules, UNUSED unsigned variant)
 {
-	const unsigned expected = STATUS1_FMEA2 | STATUS1_CAL;
+
 	struct max17852_link *link = &afe->link;
 
 	max17852_write(link, modules, REG_FMEA2, UINT16_MAX);
@@ -223,10 +223,11 @@ int max17852_check_alert_logic(struct afe *afe, uint32_t modules, UNUSED unsigne
 	for (EACH_BIT(module, r < 0 ? 0 : modules)) {
 		const uint16_t *seen = link->seen[module];
 
-		max17852_judge(
-			afe, module,
-			(seen[REG_STATUS1] & expected) == expected && (seen[REG_ALRTSUM] & ALRTSUM_CAL) == ALRTSUM_CAL,
-			"forced alerts give STATUS1 0x%04X and ALRTSUM 0x%04X", seen[REG_STATUS1], seen[REG_ALRTSUM]);
+		max17852_judge(afe, module,
+			       (seen[REG_STATUS1] & STATUS1_FMEA) && (seen[REG_STATUS1] & STATUS1_CAL) &&
+				       (seen[REG_ALRTSUM] & ALRTSUM_CAL) == ALRTSUM_CAL,
+			       "forced alerts give STATUS1 0x%04X and ALRTSUM 0x%04X", seen[REG_STATUS1],
+			       seen[REG_ALRTSUM]);
 	}
 	return r;
 }

@@ -1,4 +1,4 @@
-/* Diagnostics of what lies between the cells and the converters: wires, pins, switches and the two input paths. */
+/* Diagnostics of what lies between the cells and the converters: wires, pins, switches and the comparator. */
 #include "afe/max17852/assumptions.h"
 #include "afe/max17852/checks.h"
 #include "bmsd/text.h"
@@ -11,7 +11,7 @@
 /* Beyond the errors of the comparator and of the ADC together. */
 #define COMPARATOR_MARGIN_V 0.05
 
-static void judge_bits(struct afe *afe, size_t module, uint32_t bits, const char *what, unsigned first_number)
+void max17852_judge_bits(struct afe *afe, size_t module, uint32_t bits, const char *what, unsigned first_number)
 {
 	char list[64] = "";
 
@@ -21,13 +21,13 @@ static void judge_bits(struct afe *afe, size_t module, uint32_t bits, const char
 }
 
 /* A cell beside an open wire fails every other check too, and that would only hide the cause. */
-static void judge_channels(struct afe *afe, size_t module, unsigned channels, const char *what)
+void max17852_judge_channels(struct afe *afe, size_t module, unsigned channels, const char *what)
 {
 	const struct module_config *config = max17852_config(afe, module);
 	uint32_t taps = afe->modules[module].open_taps;
 
-	judge_bits(afe, module, channels & config->channels & ~afe_cells_to_channels(config, taps | taps >> 1), what,
-		   1);
+	max17852_judge_bits(afe, module, channels & config->channels & ~afe_cells_to_channels(config, taps | taps >> 1),
+			    what, 1);
 }
 
 /* Leaves in *modules those that ran it, with ALRTBALSW and the results of the flagged channels in `seen`. */
@@ -39,7 +39,9 @@ static int test_switches(struct afe *afe, uint32_t *modules, unsigned kind)
 
 	/* Writing the kind moves the switches at once, and no timer opens them again. */
 	max17852_write(link, *modules, REG_SCANCTRL, scanctrl);
-	max17852_pause(link, SWITCH_SETTLING_US);
+	max17852_pause(link, MAX(SWITCH_SETTLING_US, afe->manual_balancing && kind == SCANCFG_SWITCH_SHORT
+							     ? max17852_settling_us(afe->context->chain)
+							     : 0));
 	max17852_convert(afe, *modules, scanctrl, max17852_conversion_us(afe->context->chain, scanctrl));
 	max17852_write(link, *modules, REG_SCANCTRL, 0);
 
@@ -48,7 +50,7 @@ static int test_switches(struct afe *afe, uint32_t *modules, unsigned kind)
 	*modules = r < 0 ? 0 : max17852_converted(afe, *modules);
 	for (EACH_BIT(module, *modules)) {
 		link->seen[module][REG_ALRTBALSW] = 0;
-		flagged |= link->seen[module][REG_STATUS1] & STATUS1_FMEA1 ? BIT(module) : 0;
+		flagged |= link->seen[module][REG_STATUS1] & STATUS1_FMEA ? BIT(module) : 0;
 	}
 	max17852_read(link, flagged, REG_ALRTBALSW, 1);
 	max17852_write(link, flagged, REG_FMEA1, UINT16_MAX & ~FMEA1_BALSWSUM);
@@ -134,7 +136,7 @@ int max17852_check_wires(struct afe *afe, uint32_t modules, unsigned variant)
 	r = test_half(afe, &suspects, !first, drops);
 	for (EACH_BIT(module, r < 0 ? 0 : suspects)) {
 		name_taps(&afe->modules[module], max17852_config(afe, module), drops[module]);
-		judge_bits(afe, module, afe->modules[module].open_taps, "open taps", 0);
+		max17852_judge_bits(afe, module, afe->modules[module].open_taps, "open taps", 0);
 	}
 	return r;
 }
@@ -145,9 +147,10 @@ int max17852_check_switch_open(struct afe *afe, uint32_t modules, UNUSED unsigne
 	if (!drop_is_measurable(afe, modules))
 		return max17852_skip(afe, modules, "balancing.resistor_ohm lets too little current through");
 	for (EACH_BIT(module, modules))
-		judge_channels(afe, module,
-			       afe_cells_to_channels(max17852_config(afe, module), afe->modules[module].bad_switches),
-			       "channels that cannot bleed");
+		max17852_judge_channels(
+			afe, module,
+			afe_cells_to_channels(max17852_config(afe, module), afe->modules[module].bad_switches),
+			"channels that cannot bleed");
 	return 0;
 }
 
@@ -168,7 +171,8 @@ int max17852_check_switch_short(struct afe *afe, uint32_t modules, UNUSED unsign
 	int r = test_switches(afe, &modules, SCANCFG_SWITCH_SHORT);
 
 	for (EACH_BIT(module, r < 0 ? 0 : modules))
-		judge_channels(afe, module, afe->link.seen[module][REG_ALRTBALSW], "channels that keep bleeding");
+		max17852_judge_channels(afe, module, afe->link.seen[module][REG_ALRTBALSW],
+					"channels that keep bleeding");
 	return r;
 }
 
@@ -229,69 +233,55 @@ int max17852_check_pins(struct afe *afe, uint32_t modules, UNUSED unsigned varia
 	int r = compare(afe, &modules, changed, ARRAY_SIZE(changed));
 
 	for (EACH_BIT(module, r < 0 ? 0 : modules))
-		judge_channels(afe, module, link->seen[module][REG_ALRTCOMPUV], "channels with an open pin");
+		max17852_judge_channels(afe, module, link->seen[module][REG_ALRTCOMPUV], "channels with an open pin");
 	return r;
 }
 
-/* The comparator has its own level shifter, and must find every cell within the span that the ADC has reported. */
-int max17852_check_comparator(struct afe *afe, uint32_t modules, UNUSED unsigned variant)
+static int compare_with(struct afe *afe, uint32_t *modules, double low_v, double high_v)
 {
 	static const uint8_t changed[] = { REG_COMPOVTH, REG_COMPUVTH };
-	struct max17852_link *link = &afe->link;
-	double highest_v = 0;
 
-	for (EACH_BIT(module, modules))
-		highest_v = MAX(highest_v, afe->modules[module].highest_v);
-	max17852_write(link, modules, REG_COMPOVTH,
-		       max17852_comparator_threshold((highest_v + COMPARATOR_MARGIN_V) / CELL_RANGE_V, true));
-	max17852_write(
-		link, modules, REG_COMPUVTH,
-		max17852_comparator_threshold((lowest_v(afe, modules) - COMPARATOR_MARGIN_V) / CELL_RANGE_V, false));
-
-	int r = compare(afe, &modules, changed, ARRAY_SIZE(changed));
-
-	for (EACH_BIT(module, r < 0 ? 0 : modules))
-		judge_channels(afe, module, link->seen[module][REG_ALRTCOMPOV] | link->seen[module][REG_ALRTCOMPUV],
-			       "channels where it contradicts the ADC");
-	return r;
+	max17852_write(&afe->link, *modules, REG_COMPOVTH, max17852_comparator_threshold(high_v / CELL_RANGE_V, true));
+	max17852_write(&afe->link, *modules, REG_COMPUVTH, max17852_comparator_threshold(low_v / CELL_RANGE_V, false));
+	return compare(afe, modules, changed, ARRAY_SIZE(changed));
 }
 
-/* Each cell once through its cell pins and once through its switch pins. */
-static int check_paths_of(struct afe *afe, size_t module)
+/*
+ * The comparator has its own level shifter. It must find every cell within the span that the ADC has reported, and
+ * where that span is wide, it must find the cells at its ends there too.
+ */
+int max17852_check_comparator(struct afe *afe, uint32_t modules, UNUSED unsigned variant)
 {
-	static const uint8_t enables[] = { REG_ALRTOVEN, REG_ALRTUVEN };
-	unsigned scanctrl = SCANCTRL_ALTMUXSEL | FIELD_PREP(SCANCTRL_OVSAMPL, OVSAMPL_4), differing = 0;
-	uint32_t own = BIT(module);
-	double cell_v[N_CHANNELS];
-	int r = max17852_measure_cells(afe, &own);
-
-	if (!own)
-		return r;
-	for (unsigned channel = 0; channel < N_CHANNELS; channel++)
-		cell_v[channel] = max17852_cell_v(afe, module, channel);
-
-	for (size_t i = 0; i < ARRAY_SIZE(enables); i++)
-		max17852_write(&afe->link, own, enables[i], 0);
-	max17852_convert(afe, own, scanctrl, max17852_conversion_us(afe->context->chain, scanctrl));
-	max17852_read(&afe->link, own, REG_CELL1, N_CHANNELS);
-	for (size_t i = 0; i < ARRAY_SIZE(enables); i++)
-		max17852_restore(afe, own, enables[i]);
-	r = max17852_run(&afe->link);
-	if (r < 0 || !max17852_converted(afe, own))
-		return r;
-
-	for (unsigned channel = 0; channel < N_CHANNELS; channel++)
-		if (fabs(max17852_cell_v(afe, module, channel) - cell_v[channel]) > ASSUMED_PATH_TOLERANCE_V)
-			differing |= BIT(channel);
-	judge_channels(afe, module, differing, "channels that read differently at their switch");
-	return 0;
-}
-
-int max17852_check_paths(struct afe *afe, uint32_t modules, UNUSED unsigned variant)
-{
-	int r = 0;
+	static const char what[] = "channels where it contradicts the ADC";
+	double low_v = lowest_v(afe, modules), high_v = 0;
+	uint32_t at_ends = 0;
 
 	for (EACH_BIT(module, modules))
-		r = r < 0 ? r : check_paths_of(afe, module);
+		high_v = MAX(high_v, afe->modules[module].highest_v);
+
+	int r = compare_with(afe, &modules, low_v - COMPARATOR_MARGIN_V, high_v + COMPARATOR_MARGIN_V);
+
+	for (EACH_BIT(module, r < 0 ? 0 : modules)) {
+		const struct max17852_module *state = &afe->modules[module];
+		const uint16_t *seen = afe->link.seen[module];
+
+		max17852_judge_channels(afe, module, seen[REG_ALRTCOMPOV] | seen[REG_ALRTCOMPUV], what);
+		if (state->verdict == VERDICT_PASS && (state->lowest_v == low_v || state->highest_v == high_v))
+			at_ends |= BIT(module);
+	}
+	if (!at_ends || high_v - low_v <= 2 * COMPARATOR_MARGIN_V)
+		return r;
+
+	r = compare_with(afe, &at_ends, low_v + COMPARATOR_MARGIN_V, high_v - COMPARATOR_MARGIN_V);
+	for (EACH_BIT(module, r < 0 ? 0 : at_ends)) {
+		const struct max17852_module *state = &afe->modules[module];
+		const uint16_t *seen = afe->link.seen[module];
+
+		max17852_judge_channels(
+			afe, module,
+			(state->highest_v == high_v ? state->highest_channel & ~seen[REG_ALRTCOMPOV] : 0) |
+				(state->lowest_v == low_v ? state->lowest_channel & ~seen[REG_ALRTCOMPUV] : 0),
+			what);
+	}
 	return r;
 }

@@ -67,6 +67,8 @@ static inline unsigned max17852_top(unsigned channels)
 /* timing.c: how long a conversion with this SCANCTRL takes at most, and one with only DIAG2 enabled. */
 unsigned max17852_conversion_us(const struct chain_config *chain, unsigned scanctrl);
 unsigned max17852_diagnostic_us(const struct chain_config *chain, unsigned scanctrl, double measurement_us);
+/* What AUTOBALSWDIS adds to it. */
+unsigned max17852_settling_us(const struct chain_config *chain);
 /* SCANCTRL for a routine scan. */
 unsigned max17852_routine_scanctrl(const struct chain_config *chain);
 /* The results that a routine scan reads from all modules: bit k is register CELL1 + k. */

@@ -131,7 +131,7 @@ static int test_alert(struct afe *afe, size_t module, struct report *report)
 	afe->configured &= ~own;
 	max17852_write(link, own, REG_DEVCFG1, max17852_devcfg1(afe, module) | DEVCFG1_ALERTEN);
 	max17852_write(link, own, REG_DEVCFG2, afe->modules[module].settings[REG_DEVCFG2] | DEVCFG2_ALERTDCTSTEN);
-	max17852_write(link, own, REG_ALRTIRQEN, STATUS1_FMEA2);
+	max17852_write(link, own, REG_ALRTIRQEN, STATUS1_FMEA);
 	max17852_write(link, own, REG_FMEA2, FMEA2_USER);
 	max17852_pause(link, ALERT_TEST_US);
 	max17852_write(link, own, REG_FMEA2, 0);

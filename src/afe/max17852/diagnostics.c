@@ -30,7 +30,10 @@ static const struct check {
 	{ "switch_short", max17852_check_switch_short, 0, ROUTINE | OF_CELLS },
 	{ "cell_pins", max17852_check_pins, 0, ROUTINE | OF_CELLS },
 	{ "comparator", max17852_check_comparator, 0, ROUTINE | OF_CELLS },
-	{ "input_paths", max17852_check_paths, 0, ADVISORY },
+	{ "input_paths", max17852_check_input, INPUT_SWITCH_PATH, ADVISORY },
+	{ "multiplexer", max17852_check_input, INPUT_MULTIPLEXER, ADVISORY },
+	{ "aux_pins", max17852_check_input, INPUT_AUX_PINS, ADVISORY },
+	{ "shunt_pins", max17852_check_input, INPUT_SHUNT_PINS, ROUTINE | ADVISORY },
 	{ "supply", max17852_check_select, SELECT_SUPPLY, ROUTINE },
 	{ "second_reference", max17852_check_select, SELECT_SECOND_REFERENCE, ROUTINE },
 	{ "comparator_path", max17852_check_select, SELECT_COMPARATOR_PATH, ROUTINE },
@@ -49,6 +52,8 @@ static const struct check {
 	{ "alert_logic", max17852_check_alert_logic },
 	{ "calibration", recalibrate, 0, ROUTINE | UNLISTED | NO_ALARM },
 };
+
+_Static_assert(ARRAY_SIZE(checks) <= 32, "failed_checks has a bit for each");
 
 static int recalibrate(struct afe *afe, uint32_t modules, UNUSED unsigned variant)
 {

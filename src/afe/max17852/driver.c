@@ -78,7 +78,7 @@ static int start(struct afe *afe, struct error *error)
 		if (r >= 0)
 			r = max17852_reconnect(afe, false, error);
 	}
-	afe->next_repair_us = 0;
+
 	if (r >= 0)
 		r = max17852_configure(afe, error);
 	return max17852_is_lost(r) ? -ESTALE : r;

@@ -137,13 +137,19 @@ int max17852_link_accept(struct max17852_link *link, const struct max17852_op *o
 	return 0;
 }
 
-static int run_batch(struct max17852_link *link, size_t n_ops)
+void max17852_wait_until_idle(struct max17852_link *link)
 {
-	struct clock *clock = link->context->clock;
-	uint64_t now_us = clock_now_us(clock), longest_pause_us = 0;
+	uint64_t now_us = clock_now_us(link->context->clock);
 
 	if (now_us < link->busy_until_us)
-		clock_sleep_us(clock, link->busy_until_us - now_us);
+		clock_sleep_us(link->context->clock, link->busy_until_us - now_us);
+}
+
+static int run_batch(struct max17852_link *link, size_t n_ops)
+{
+	uint64_t longest_pause_us = 0;
+
+	max17852_wait_until_idle(link);
 
 	int r = link->transport->exchange(link, link->queue, n_ops);
 
@@ -154,7 +160,7 @@ static int run_batch(struct max17852_link *link, size_t n_ops)
 	for (size_t i = 0; i < n_ops; i++)
 		if (link->queue[i].kind == OP_PAUSE)
 			longest_pause_us = MAX(longest_pause_us, link->queue[i].value);
-	link->busy_until_us = clock_now_us(clock) + longest_pause_us;
+	link->busy_until_us = clock_now_us(link->context->clock) + longest_pause_us;
 	link->unclean = true;
 	return r;
 }

@@ -14,8 +14,8 @@
 
 /* Runs the statement after it once for each set bit, with its number in `index`. */
 #define EACH_BIT(index, bits) \
-	uint32_t left_ = (bits), index; \
-	left_ && (index = (uint32_t)__builtin_ctz(left_), true); \
+	uint32_t left_ = (bits), (index); \
+	left_ && ((index) = (uint32_t)__builtin_ctz(left_), true); \
 	left_ &= left_ - 1
 
 enum max17852_path {
@@ -82,6 +82,9 @@ void max17852_pause(struct max17852_link *link, unsigned duration_us);
 int max17852_run_once(struct max17852_link *link);
 int max17852_run(struct max17852_link *link);
 
+/* Both begin with this: the chips ignore commands while they calibrate. */
+void max17852_wait_until_idle(struct max17852_link *link);
+
 /* Puts a failure of the link into words. */
 int max17852_link_error(const struct max17852_link *link, size_t module, int result, struct error *error);
 
@@ -96,5 +99,6 @@ uint64_t max17852_wire_us(const struct bus_config *bus, size_t n_characters);
 /* The same, until the last of them is back from the longest chain that there can be. */
 uint64_t max17852_round_trip_us(const struct max17852_link *link, size_t n_characters);
 
+int max17852_open_spi(struct max17852_link *link, struct error *error);
 /* The bridge's model, version and FMEA registers. */
 int max17852_bridge_identity(struct max17852_link *link, uint8_t values[3]);

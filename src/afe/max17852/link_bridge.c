@@ -8,6 +8,7 @@
 #define CLEAR_TRANSMIT_BUFFER 0x20
 #define CLEAR_RECEIVE_BUFFER 0xE0
 #define WRITE_LOAD_QUEUE 0xC0
+#define READ_LOAD_QUEUE 0xC1
 #define SEND_LOAD_QUEUE 0xB0
 #define READ_NEXT_MESSAGE 0x93
 #define QUEUE_BYTES 6 /* the bridge makes up the fill bytes behind them */
@@ -42,11 +43,6 @@
 #define REPLY_TIMEOUT_US 2000
 /* A keep-alive character closes a message that was cut short. */
 #define CLOSE_MESSAGE_US 400
-
-static int open_bridge(struct max17852_link *link, struct error *error)
-{
-	return max17852_spi.open(link, error);
-}
 
 static int put(struct max17852_link *link, uint8_t command, unsigned value)
 {
@@ -99,15 +95,20 @@ static int wait_for(struct max17852_link *link, unsigned status_bits, uint64_t t
 /* Returns the packet's size, once its answer is due. */
 static int send_packet(struct max17852_link *link, const struct max17852_op *op)
 {
-	static const uint8_t release = SEND_LOAD_QUEUE;
-	uint8_t load[2 + LONGEST_PACKET] = { WRITE_LOAD_QUEUE };
-	size_t size = max17852_packet_build(op, link->alive++, load + 2);
-	const struct spi_frame frames[] = { { load, NULL, 2 + MIN(size, QUEUE_BYTES) }, { &release, NULL, 1 } };
+	static const uint8_t release = SEND_LOAD_QUEUE, read[2 + QUEUE_BYTES] = { READ_LOAD_QUEUE };
+	uint8_t load[2 + LONGEST_PACKET] = { WRITE_LOAD_QUEUE }, loaded[sizeof(read)];
+	size_t size = max17852_packet_build(op, link->alive++, load + 2), n_bytes = 2 + MIN(size, QUEUE_BYTES);
+	const struct spi_frame frames[] = { { load, NULL, n_bytes }, { read, loaded, n_bytes } };
 
 	load[1] = (uint8_t)size;
 
 	int r = link->spi->transfer(link->spi, frames, ARRAY_SIZE(frames));
 
+	/* SPI has no checksum here, and a load that went astray would send an old packet with its good PEC. */
+	if (r >= 0 && memcmp(load + 1, loaded + 1, n_bytes - 1) != 0)
+		return -EBADMSG;
+	if (r >= 0)
+		r = link->spi->transfer(link->spi, &(struct spi_frame){ &release, NULL, 1 }, 1);
 	clock_sleep_us(link->context->clock, max17852_round_trip_us(link, max17852_characters(size)));
 	return r < 0 ? r : (int)size;
 }
@@ -149,6 +150,8 @@ static int send_blind(struct max17852_link *link, const struct max17852_op *op)
 {
 	int r = send_packet(link, op);
 
+	if (r == -EBADMSG)
+		r = send_packet(link, op);
 	return r < 0 ? r : clear_buffers(link);
 }
 
@@ -169,8 +172,9 @@ static int wake(struct max17852_link *link, uint64_t longest_us)
 {
 	const struct chain_config *chain = link->context->chain;
 	const uint8_t settings[][2] = {
-		{ WRITE_CONFIGURATION_1, FIELD_PREP(BAUD_RATE, 1 + chain->bus.baud / 1000000) |
-						 (chain->options[OPTION_BRIDGE_SINGLE_ENDED] ? SINGLE_ENDED : 0) },
+		{ WRITE_CONFIGURATION_1,
+		  FIELD_PREP(BAUD_RATE, 1 + chain->bus.baud / 1000000) |
+			  (max17852_option(chain, OPTION_BRIDGE_SINGLE_ENDED) ? SINGLE_ENDED : 0) },
 		{ WRITE_CONFIGURATION_3, KEEP_ALIVE_160_US },
 		{ WRITE_RX_INTERRUPT_ENABLE, RX_ERROR | RX_OVERFLOW },
 	};
@@ -213,7 +217,7 @@ int max17852_bridge_identity(struct max17852_link *link, uint8_t values[3])
 }
 
 const struct max17852_transport max17852_bridge = {
-	.open = open_bridge,
+	.open = max17852_open_spi,
 	.exchange = exchange,
 	.wake = wake,
 	.send_blind = send_blind,

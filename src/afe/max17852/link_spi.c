@@ -11,7 +11,7 @@ struct burst {
 	size_t size;
 };
 
-static int open_spi(struct max17852_link *link, struct error *error)
+int max17852_open_spi(struct max17852_link *link, struct error *error)
 {
 	struct platform *platform = link->context->platform;
 	const struct bus_config *bus = &link->context->chain->bus;
@@ -83,4 +83,4 @@ static int exchange(struct max17852_link *link, const struct max17852_op *ops, s
 	return r < 0 ? r : flush(link, &burst);
 }
 
-const struct max17852_transport max17852_spi = { .open = open_spi, .exchange = exchange };
+const struct max17852_transport max17852_spi = { .open = max17852_open_spi, .exchange = exchange };

@@ -50,6 +50,7 @@ unsigned max17852_devcfg1(const struct afe *afe, size_t module)
 
 static int send_blind(struct afe *afe, struct max17852_op op)
 {
+	max17852_wait_until_idle(&afe->link);
 	return afe->link.transport->send_blind(&afe->link, &op);
 }
 

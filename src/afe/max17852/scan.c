@@ -8,15 +8,15 @@
 #define PTAT_OFFSET_C (-8.3 - 273)
 /* The amplifier's last codes either way count as its end. */
 #define CLIPPED_CODES 8
-#define REPAIR_PERIOD_US US_PER_S
+
 #define N_RESULTS (REG_AUX0 + N_PINS - REG_CSA)
 
 void max17852_convert(struct afe *afe, uint32_t modules, unsigned scanctrl, unsigned duration_us)
 {
-	if (afe->manual_balancing) {
+	/* The tests of the switches set them for themselves. */
+	if (afe->manual_balancing && FIELD_GET(SCANCTRL_SCANCFG, scanctrl) < SCANCFG_SWITCH_SHORT) {
 		scanctrl |= SCANCTRL_AUTOBALSWDIS;
-		duration_us +=
-			(max17852_option(afe->context->chain, OPTION_CELL_SETTLING_US) + BALSWDLY_STEP_US) * 103 / 100;
+		duration_us += max17852_settling_us(afe->context->chain);
 	}
 	/* The same write clears SCANDONE, which STATUS1 mirrors. So one read tells of the end, a reset and any alert.
 	 */
@@ -43,8 +43,14 @@ static void note_extremes(struct afe *afe, size_t module)
 	for (EACH_BIT(channel, max17852_config(afe, module)->channels)) {
 		double cell_v = max17852_cell_v(afe, module, channel);
 
-		state->lowest_v = MIN(state->lowest_v, cell_v);
-		state->highest_v = MAX(state->highest_v, cell_v);
+		if (cell_v <= state->lowest_v) {
+			state->lowest_v = cell_v;
+			state->lowest_channel = BIT(channel);
+		}
+		if (cell_v >= state->highest_v) {
+			state->highest_v = cell_v;
+			state->highest_channel = BIT(channel);
+		}
 	}
 }
 
@@ -257,7 +263,7 @@ int max17852_scan(struct afe *afe, const struct chain_demand *demand, struct cha
 		r = measure(afe, scan, &converted, error);
 	if (is_curable(r)) {
 		r = max17852_reconnect(afe, false, error);
-		afe->next_repair_us = afe->ring_intact ? 0 : clock_now_us(afe->context->clock) + REPAIR_PERIOD_US;
+
 		if (r >= 0)
 			r = tend_link(afe, error);
 		if (r >= 0)

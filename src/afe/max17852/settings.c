@@ -19,7 +19,6 @@
 #define SWITCH_MARGIN 2
 #define SWITCH_HIGHEST_DROP_V 1.2 /* an open switch shows the whole cell, which is above this */
 #define DEAD_MAN_PERIODS 3
-#define SHORTEST_DEAD_MAN_S 2
 
 uint16_t max17852_setting_bits(unsigned address)
 {
@@ -221,7 +220,7 @@ void max17852_build_settings(struct afe *afe, size_t module)
 	const struct afe_context *context = afe->context;
 	const struct module_config *config = max17852_config(afe, module);
 	uint16_t *settings = afe->modules[module].settings;
-	unsigned dead_man_s = steps(DEAD_MAN_PERIODS * context->config->scan_period_ms, 1000);
+	unsigned dead_man_s = steps(TIMER_RUN_MS + DEAD_MAN_PERIODS * context->config->scan_period_ms, 1000);
 
 	memset(settings, 0, sizeof(afe->modules->settings));
 	set_acquisition(settings, context->chain, config);
@@ -229,7 +228,7 @@ void max17852_build_settings(struct afe *afe, size_t module)
 	set_voltage_limits(settings, context, config);
 	set_temperature_limits(settings, context->config, config);
 	set_switch_limits(settings, context->config);
-	settings[REG_BALEXP1] = CLAMP(dead_man_s, SHORTEST_DEAD_MAN_S, LONGEST_BALEXP);
+	settings[REG_BALEXP1] = MIN(dead_man_s, LONGEST_BALEXP);
 	settings[REG_ALRTIRQEN] = STATUS1_CELLOV | STATUS1_CELLUV;
 	settings[REG_ALRTOVEN] = settings[REG_MEASUREEN1] | ((int)module == context->shunt_module ? ENABLE_CSA : 0);
 	settings[REG_ALRTUVEN] = settings[REG_ALRTOVEN];

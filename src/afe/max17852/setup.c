@@ -68,6 +68,8 @@ int max17852_reconnect(struct afe *afe, bool quickly, struct error *error)
 
 	size_t n_found = link->n_devices;
 
+	afe->next_repair_us = afe->ring_intact ? 0 : clock_now_us(afe->context->clock) + REPAIR_PERIOD_US;
+
 	if (n_found > chain->n_modules) {
 		link->n_devices = 0;
 		return error_set(error, -EINVAL, "%s leads to %zu modules, but %zu are configured; list them all",
@@ -142,6 +144,7 @@ int max17852_configure(struct afe *afe, struct error *error)
 		max17852_build_settings(afe, module);
 		afe->modules[module].switches = 0;
 	}
+	afe->timer_started_us = 0;
 	queue_settings(afe, modules);
 
 	int r = max17852_link_error(&afe->link, first, max17852_run(&afe->link), error);

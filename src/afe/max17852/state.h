@@ -4,11 +4,18 @@
 #include "afe/max17852/chip.h"
 #include "afe/max17852/link.h"
 
+/* How often a broken ring, or the spare path of a dual UART, is tried. */
+#define REPAIR_PERIOD_US US_PER_S
+
+/* The balancing timer is left to run for this long, so that its count of seconds shows that it works. */
+#define TIMER_RUN_MS 1200
+
 enum max17852_verdict { VERDICT_NONE, VERDICT_PASS, VERDICT_FAIL, VERDICT_SKIPPED };
 
 struct max17852_module {
 	uint16_t settings[N_REGISTERS];
-	double lowest_v, highest_v; /* of its cells, in the latest conversion */
+	double lowest_v, highest_v;		  /* of its cells, in the latest conversion */
+	uint16_t lowest_channel, highest_channel; /* one bit each */
 
 	uint16_t switches; /* that the chip has confirmed, by channel */
 	uint32_t open_taps;
@@ -30,6 +37,8 @@ struct afe {
 	uint32_t unfinished; /* their conversion did not end in the previous scan */
 	uint32_t was_reset;  /* since the previous scan */
 	bool manual_balancing;
+	uint64_t timer_started_us; /* of manual balancing; 0 unless it runs in every module */
+	uint32_t timer_stuck;
 
 	size_t loopback; /* the module, from 1, that turns the traffic round by itself; 0 if none does */
 	bool ring_intact;

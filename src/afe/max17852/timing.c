@@ -24,7 +24,8 @@
 #define LONGEST_DIAGNOSTIC_US 86.44
 #define SPI_FRAMES 100
 /* The bridge has each packet loaded and fetched over SPI, and waits for one before it sends the next. */
-#define BRIDGE_PACKET_US 250
+#define BRIDGE_PACKET_US 30
+#define BRIDGE_SPI_BYTES 22
 
 struct max17852_pins max17852_pins_of(const struct module_config *module)
 {
@@ -93,6 +94,13 @@ unsigned max17852_diagnostic_us(const struct chain_config *chain, unsigned scanc
 	return total_us(chain, scanctrl, measurement_us);
 }
 
+unsigned max17852_settling_us(const struct chain_config *chain)
+{
+	double n_steps = ceil(chain->options[OPTION_CELL_SETTLING_US] / BALSWDLY_STEP_US);
+
+	return (unsigned)ceil(CLOCK_MARGIN * n_steps * BALSWDLY_STEP_US);
+}
+
 uint64_t max17852_scan_us(const struct chain_config *chain)
 {
 	const struct bus_config *bus = &chain->bus;
@@ -115,5 +123,6 @@ uint64_t max17852_scan_us(const struct chain_config *chain)
 
 	if (bus->type == BUS_UART)
 		return tty_us;
-	return tty_us + n_packets * BRIDGE_PACKET_US + US_PER_S * 8 * (characters / 2 + 12 * n_packets) / bus->speed_hz;
+	return tty_us + n_packets * (BRIDGE_PACKET_US + max17852_wire_us(bus, n / 2 + 1)) +
+	       US_PER_S * 8 * (characters / 2 + BRIDGE_SPI_BYTES * n_packets) / bus->speed_hz;
 }

@@ -282,6 +282,22 @@ static void balancing_bleeds_as_reported_and_spoils_no_reading(void **state)
 	assert_near(all_bled_s(rig), bled_in_all_s, 0.01 * (double)last_cell(rig));
 }
 
+/* On the larger chips these are beyond the first byte of the balancing register. */
+static void top_six_cells_of_the_largest_chain_can_be_bled(void **state)
+{
+	struct rig *rig = *state;
+	unsigned n_cells = rig->link->max_cells, first = n_cells - MIN(n_cells, 6);
+
+	rig_build(rig, rig->link->max_modules, n_cells);
+	demand_balancing(rig, (uint16_t)GENMASK(n_cells - 1, first));
+	rig_run_healthy_ms(rig, 4500);
+	for (size_t module = 0; module < rig->n_modules; module++)
+		for (unsigned cell = 0; cell < n_cells; cell++)
+			if ((bled_s(rig, module, cell) > 0.2) != (cell >= first))
+				fail_msg("cell %u of module %zu has bled for %.2f s", cell + 1, module + 1,
+					 bled_s(rig, module, cell));
+}
+
 static void balancing_stops_by_itself_when_the_host_goes_quiet(void **state)
 {
 	struct rig *rig = *state;
@@ -550,6 +566,7 @@ static int run_link(const struct conformance_link *link)
 		TEST(lost_and_repeated_replies_never_give_old_readings),
 		TEST(conversion_that_never_started_is_not_fresh),
 		TEST(balancing_bleeds_as_reported_and_spoils_no_reading),
+		TEST(top_six_cells_of_the_largest_chain_can_be_bled),
 		TEST(balancing_stops_by_itself_when_the_host_goes_quiet),
 		TEST(open_wire_is_named_by_its_tap_and_heals),
 		TEST(open_or_shorted_thermistor_is_flagged_and_has_no_temperature),
