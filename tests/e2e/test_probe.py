@@ -12,6 +12,10 @@ TPL = {"type": "tpl", "device": "/dev/spidev0.0", "rx_device": "/dev/spidev1.0"}
 CHAINS = [
     ("mp2797", {**I2C, "address": 0x21}, [13]),
     ("mp2797", {**SPI, "crc": False}, [16]),
+    ("max17852", SPI, [12]),
+    ("max17852", {"type": "uart"}, [14, 14, 9]),
+    ("max17852", {"type": "uart", "loopback": "internal"}, [8, 14]),
+    ("max17852", {**SPI, "type": "max17841"}, [14, 10]),
 ]
 
 

@@ -95,8 +95,10 @@ static int confirm(struct afe *afe, const struct check *check, size_t module)
 
 	if (check->flags & OF_CELLS) {
 		r = max17852_check_wires(afe, own, WIRES_BOTH);
-		if (r >= 0)
-			r = max17852_measure_cells(afe, &own);
+		if (r < 0)
+			return r;
+		max17852_pause(&afe->link, max17852_settling_us(afe->context->chain));
+		r = max17852_measure_cells(afe, &own);
 	}
 	afe->modules[module].verdict = VERDICT_NONE;
 	return r < 0 ? r : run_once(afe, check, own);

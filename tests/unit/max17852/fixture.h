@@ -25,7 +25,7 @@ struct bench *pack_new(struct pack pack);
 int pack_free(void **state);
 
 void expect_all_fresh(const struct bench *bench);
-/* In every scan of that time all modules are fresh, and nothing is reported. */
+/* In every scan of that time, at least one, all modules are fresh, and nothing is reported. */
 void run_healthy_ms(struct bench *bench, unsigned duration_ms);
 unsigned peek(const struct bench *bench, size_t module, unsigned address);
 

@@ -1,5 +1,6 @@
 /* What the conformance suite does not reach: dual UART, loopbacks, wrong counts, and the time on the wire. */
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "bmsd/config_load.h"
 #include "max17852/fixture.h"
@@ -204,7 +205,7 @@ static struct timing time_scans(const char *name, struct pack pack, uint16_t bal
 	uint64_t calls = sim_link_counters(bench->sim, 0, 0).calls;
 
 	for (int i = 0; i < n_scans; i++) {
-		run_healthy_ms(bench, 100);
+		run_healthy_ms(bench, 0);
 
 		double took_ms = (double)(clock_now_us(bench->clock) - sim_now_us(bench->sim)) / 1000;
 
@@ -225,6 +226,37 @@ static void scan_of_32_is_within_15_percent_of_the_least_the_protocol_allows(UNU
 	time_scans("1 on spi", (struct pack){ SPI, .count = 1 }, 0);
 }
 
+static void chain_keeps_to_the_shortest_period_that_the_check_accepts(UNUSED void **state)
+{
+	static const struct pack packs[] = {
+		{ UART, .count = 32 },
+		{ "{type: uart, device: /dev/ttyUSB0, baud: 500000}", "oversampling: 128", .count = 12 },
+		{ BRIDGE, .count = 28 },
+		{ "{type: max17841, device: /dev/spidev0.0, speed_hz: 500000}", .count = 32 },
+		{ "{type: spi, device: /dev/spidev0.0, speed_hz: 100000}", .count = 1 },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(packs); i++) {
+		struct pack pack = packs[i];
+		struct config *config;
+		char *problems = NULL, period[32];
+
+		pack.top_keys = "scan_period_ms: 10";
+		pack.module = FOUR_SENSORS;
+		assert_true(config_parse("test.yaml", pack_yaml(pack), strlen(pack_yaml(pack)), &config, &problems) <
+			    0);
+		assert_contains(problems, "at least ");
+
+		long least_ms = strtol(strstr(problems, "at least ") + strlen("at least "), NULL, 10);
+
+		free(problems);
+		snprintf(period, sizeof(period), "scan_period_ms: %ld", least_ms);
+		pack.top_keys = period;
+		pack.options = pack.options ? pack.options : "diagnostics_period_s: 1";
+		assert_true(time_scans(period, pack, 0x3FFF).longest_ms < (double)least_ms);
+	}
+}
+
 int link_tests(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -236,6 +268,7 @@ int link_tests(void)
 		TEST(replies_may_come_a_byte_at_a_time),
 		TEST(spoilt_request_costs_no_scan_and_gives_no_old_reading),
 		TEST(shutdown_line_powers_the_chain_down_for_sleep),
+		TEST(chain_keeps_to_the_shortest_period_that_the_check_accepts),
 		TEST(scan_of_32_is_within_15_percent_of_the_least_the_protocol_allows),
 	};
 
