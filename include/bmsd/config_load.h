@@ -20,6 +20,9 @@ int config_check_reload(const struct config *running, const struct config *next,
 /* A shipped profile by name, or a file by path; a relative path starts at `base_directory`. */
 int profile_load(const char *name_or_path, const char *base_directory, struct cell_profile *ret, char **problems);
 
+/* For a configuration made without a file: no limits, and the `charging` and `balancing` that go with its `cell`. */
+void config_default_gauge(struct config *config);
+
 /* Both are generated from the table of keys. */
 void config_write_reference(FILE *out);
 void config_write_schema(FILE *out);

@@ -22,6 +22,7 @@ struct limit_reason {
 	unsigned cause; /* private to the core */
 	int string;	/* an index, or -1 */
 	unsigned cell, sensor, fault;
+	bool latched;
 	double value, limit;
 };
 

@@ -14,6 +14,7 @@ sources += files(
   'paths.c',
   'problems.c',
   'profile.c',
+  'profile_model.c',
   'publishing.c',
   'reference.c',
   'reload.c',

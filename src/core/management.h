@@ -9,6 +9,8 @@ struct management;
 int management_new(const struct config *config, const struct memory *memory, struct management **ret);
 void management_free(struct management *management);
 void management_set_config(struct management *management, const struct config *config);
+/* Before the first step: a charge that somebody states, trusted like a saved one of unknown age. */
+void management_assume_soc(struct management *management, size_t string, double soc_pct);
 
 /*
  * Reads the readings, states, `allowed` and faults of the snapshot, and writes every `gauge`, `limits` and

@@ -3,34 +3,58 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "reasons.h"
-
-#define TAPER_V 0.1
-#define S_PER_H 3600.0
+#include "balancer.h"
+#include "numbers.h"
+#include "operating.h"
 
 struct management {
 	const struct config *config;
-	uint64_t last_us;
-	struct string_count {
-		double soc, energy_in_wh, energy_out_wh;
-	} strings[PACK_MAX_STRINGS];
+	uint64_t previous_us;
+	uint8_t *module_cells[PACK_MAX_STRINGS];
+	struct balancer balancers[PACK_MAX_STRINGS];
+	struct string_limits limits[PACK_MAX_STRINGS];
+	struct pack_limits pack_limits;
+	size_t n_strings;
+	struct string_gauge gauges[];
 };
+
+static int add_string(struct management *management, size_t index)
+{
+	const struct string_config *string = &management->config->strings[index];
+	uint8_t *module_cells = calloc(string->n_modules, sizeof(*module_cells));
+
+	if (!module_cells)
+		return -ENOMEM;
+
+	management->module_cells[index] = module_cells;
+	for (const struct chain_config *chain = string->chains; chain < string->chains + string->n_chains; chain++)
+		for (size_t i = 0; i < chain->n_modules; i++)
+			module_cells[chain->first_module + i] = (uint8_t)chain->modules[i].n_cells;
+
+	int r = gauge_init(&management->gauges[index], management->config, index, module_cells);
+
+	return r < 0 ? r : balancer_init(&management->balancers[index], string, module_cells);
+}
 
 int management_new(const struct config *config, const struct memory *memory, struct management **ret)
 {
-	struct management *management = calloc(1, sizeof(*management));
+	struct management *management = calloc(1, sizeof(*management) + config->n_strings * sizeof(struct string_gauge));
 
 	if (!management)
 		return -ENOMEM;
 
 	management->config = config;
-	management->last_us = NEVER_US;
+	management->previous_us = NEVER_US;
+	management->n_strings = config->n_strings;
 	for (size_t i = 0; i < config->n_strings; i++) {
-		const struct gauge_memory *saved = memory ? &memory->strings[i].gauge : NULL;
+		int r = add_string(management, i);
 
-		management->strings[i].soc = UNKNOWN;
-		management->strings[i].energy_in_wh = saved ? saved->energy_in_wh : 0;
-		management->strings[i].energy_out_wh = saved ? saved->energy_out_wh : 0;
+		if (r < 0) {
+			management_free(management);
+			return r;
+		}
+		if (memory && !memory->lost)
+			gauge_restore(&management->gauges[i], config, &memory->strings[i]);
 	}
 	*ret = management;
 	return 0;
@@ -38,96 +62,70 @@ int management_new(const struct config *config, const struct memory *memory, str
 
 void management_free(struct management *management)
 {
+	if (!management)
+		return;
+
+	for (size_t i = 0; i < management->n_strings; i++) {
+		gauge_done(&management->gauges[i]);
+		balancer_done(&management->balancers[i]);
+		free(management->module_cells[i]);
+	}
 	free(management);
 }
 
 void management_set_config(struct management *management, const struct config *config)
 {
 	management->config = config;
-}
-
-static double soc_at(const struct cell_profile *profile, double voltage_v)
-{
-	size_t i = 0;
-
-	while (i < PROFILE_OCV_POINTS - 1 && profile->ocv_v[i] < voltage_v)
-		i++;
-	return (double)i / (PROFILE_OCV_POINTS - 1);
-}
-
-static void count(const struct config *config, struct string_count *count, struct summary *summary, double hours)
-{
-	if (summary->valid && !known(count->soc))
-		count->soc = soc_at(&config->cell.profile, summary->cell_min_v);
-	if (summary->valid && known(summary->current_a)) {
-		count->soc = CLAMP(count->soc + summary->current_a * hours / config->cell.capacity_ah, 0, 1);
-		count->energy_in_wh += fmax(summary->power_w, 0) * hours;
-		count->energy_out_wh += fmax(-summary->power_w, 0) * hours;
+	for (size_t i = 0; i < management->n_strings; i++) {
+		tracker_move_profile(&management->gauges[i].tracker, &config->cell.profile);
+		management->balancers[i].outdated = true;
 	}
-	summary->gauge.soc_pct = summary->valid ? 100 * count->soc : UNKNOWN;
-	summary->gauge.energy_in_wh = count->energy_in_wh;
-	summary->gauge.energy_out_wh = count->energy_out_wh;
 }
 
-static void limit(const struct config *config, size_t string, struct summary *summary)
+void management_assume_soc(struct management *management, size_t string, double soc_pct)
 {
-	struct operating_limits *limits = &summary->limits;
-	const struct cell_profile *profile = &config->cell.profile;
-	double n_cells = (double)config->strings[string].n_cells;
-	double room = (config->charging.absorption_v + TAPER_V / 2 - summary->cell_max_v) / TAPER_V;
-	double left = (summary->cell_min_v - profile->empty_v) / TAPER_V;
-	struct limit_reason configured = { .cause = CAUSE_CONFIGURED, .string = (int)string };
-	struct limit_reason state = { .cause = CAUSE_STATE, .string = (int)string, .fault = summary->state };
-	bool charge = summary->valid && summary->allowed & DIRECTION_CHARGE;
-	bool discharge = summary->valid && summary->allowed & DIRECTION_DISCHARGE;
-
-	limits->charge_voltage_v = config->charging.absorption_v * n_cells;
-	limits->discharge_voltage_v = profile->empty_v * n_cells;
-	limits->charge_current_a = charge ? config->charging.max_charge_a * CLAMP(room, 0, 1) : 0;
-	limits->discharge_current_a = discharge ? config->charging.max_discharge_a * CLAMP(left, 0, 1) : 0;
-	limits->charge_voltage_reason = configured;
-	limits->charge_current_reason = charge ? configured : state;
-	limits->discharge_current_reason = discharge ? configured : state;
+	management->gauges[string].tracker.start.soc.mean = soc_pct / PERCENT;
 }
 
 void management_step(struct management *management, struct snapshot *snapshot)
 {
-	struct summary *pack = &snapshot->summary;
-	uint64_t elapsed_us = snapshot->now_us - MIN(management->last_us, snapshot->now_us);
+	const struct config *config = management->config;
+	double step_s = seconds_between(management->previous_us, snapshot->now_us);
+	bool busy = false;
 
-	management->last_us = snapshot->now_us;
-	for (size_t i = 0; i < snapshot->n_strings; i++) {
-		struct summary *summary = &snapshot->strings[i].summary;
+	management->previous_us = snapshot->now_us;
+	for (size_t i = 0; i < management->n_strings; i++) {
+		struct string_snapshot *string = &snapshot->strings[i];
+		struct string_gauge *gauge = &management->gauges[i];
+		struct limit_input input = { config, snapshot, &string->summary, gauge, (int)i, step_s };
 
-		count(management->config, &management->strings[i], summary, (double)elapsed_us / US_PER_S / S_PER_H);
-		limit(management->config, i, summary);
-		if (i == 0) {
-			pack->gauge = summary->gauge;
-			pack->limits = summary->limits;
-			continue;
-		}
-		pack->gauge.soc_pct += (summary->gauge.soc_pct - pack->gauge.soc_pct) / (double)(i + 1);
-		pack->gauge.energy_in_wh += summary->gauge.energy_in_wh;
-		pack->gauge.energy_out_wh += summary->gauge.energy_out_wh;
-		pack->limits.charge_current_a += summary->limits.charge_current_a;
-		pack->limits.discharge_current_a += summary->limits.discharge_current_a;
+		busy |= gauge_take_scan(gauge, config, string, busy);
+		if (gauge_work(gauge, config, string))
+			balancer_assess(&management->balancers[i], config, gauge);
+		gauge_report(gauge, string);
+		balancer_choose(&management->balancers[i], config, string, snapshot->now_us);
+		limit_currents(&management->limits[i], &input, &string->summary.limits);
+		limit_voltage(&management->limits[i], &input, &string->summary.limits);
 	}
+	gauge_report_pack(management->gauges, snapshot);
+	limit_pack(&management->pack_limits, management->limits, config, snapshot, step_s);
 }
 
-uint16_t management_balance(UNUSED const struct management *management, UNUSED size_t string, UNUSED size_t module)
+uint16_t management_balance(const struct management *management, size_t string, size_t module)
 {
-	return 0;
+	return management->balancers[string].masks[module];
 }
 
-void management_override_balance(UNUSED struct management *management, UNUSED const struct command *command,
-				 UNUSED uint64_t now_us)
+void management_override_balance(struct management *management, const struct command *command, uint64_t now_us)
 {
+	for (size_t i = 0; i < management->n_strings; i++)
+		if (command->string < 0 || (size_t)command->string == i)
+			balancer_override(&management->balancers[i], command->cell, command->balance,
+					  now_us + command->duration_s * US_PER_S);
 }
 
 void management_remember(const struct management *management, struct memory *memory)
 {
-	for (size_t i = 0; i < memory->n_strings; i++) {
-		memory->strings[i].gauge.energy_in_wh = management->strings[i].energy_in_wh;
-		memory->strings[i].gauge.energy_out_wh = management->strings[i].energy_out_wh;
-	}
+	for (size_t i = 0; i < management->n_strings; i++)
+		gauge_remember(&management->gauges[i], management->config, &memory->strings[i]);
 }

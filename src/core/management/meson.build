@@ -1,1 +1,16 @@
-sources += files('management.c', 'reasons.c')
+sources += files(
+  'balancer.c',
+  'bank.c',
+  'cells.c',
+  'charge_voltage.c',
+  'currents.c',
+  'doubts.c',
+  'filter.c',
+  'gauge_memory.c',
+  'gauge_report.c',
+  'management.c',
+  'model.c',
+  'reasons.c',
+  'string_gauge.c',
+  'tracker.c',
+)

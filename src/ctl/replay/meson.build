@@ -1,0 +1,2 @@
+ctl_sources += files('replay.c')
+ctl_commands += ['replay']

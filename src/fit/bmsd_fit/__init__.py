@@ -1,0 +1,1 @@
+"""Fits a bmsd cell profile to logs of one cell."""
