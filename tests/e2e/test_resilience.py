@@ -179,6 +179,25 @@ def test_kills_at_random_moments_lose_no_latch_and_lower_no_total_or_number(star
     print(f"{KILLS} kills, {n_announced} after the latch was announced, {len(first_seen)} events")
 
 
+def test_a_restart_keeps_the_charge(start_rig, start_daemon):
+    rig = start_rig(pack(cell={"profile": "lfp", "capacity_ah": 1}, limits={
+        "charge_overcurrent": {"warn_a": 60, "trip_a": 80},
+        "charge_overcurrent_fast": {"trip_a": 100},
+    }))
+    rig.sim("cell all voltage 3.3")
+    daemon = start_daemon(rig=rig)
+    start_pct = daemon.wait_for_status(lambda status: status["state"] == "connected" and status["soc_pct"])["soc_pct"]
+    rig.sim("load 40")
+    daemon.wait_for_status(lambda status: status["soc_pct"] > start_pct + 2)
+    rig.sim("load off")
+    before = daemon.wait_for_status(lambda status: abs(status["current_a"]) < 0.1)
+
+    assert daemon.stop() == 0
+    after = daemon.start().wait_for_state("connected")
+    assert after["soc_pct"] == pytest.approx(before["soc_pct"], abs=0.1)
+    assert after["energy_in_wh"] == pytest.approx(before["energy_in_wh"], abs=0.1)
+
+
 def test_damaged_state_keeps_the_switch_open_until_somebody_clears_it(start_rig, start_daemon):
     rig = start_rig()
     daemon = start_daemon(rig=rig)
