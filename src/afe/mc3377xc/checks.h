@@ -6,6 +6,14 @@
 
 #include "afe/mc3377xc/device.h"
 
+static inline bool has_failed(const struct device *device, enum check_id id)
+{
+	return device->failed_checks & BIT(id);
+}
+
+/* The modules of the set on which this diagnostic can run. */
+uint64_t mc3377xc_applicable(struct afe *afe, enum check_id id, uint64_t set);
+
 /* Changes a setting until the diagnostic is over. */
 void mc3377xc_override(struct afe *afe, struct device *device, unsigned address, unsigned value);
 

@@ -208,14 +208,16 @@ void mc3377xc_queue_balancing_off(struct afe *afe, struct device *device);
 
 /* diagnostics.c */
 void mc3377xc_run_check(struct afe *afe, enum check_id id, uint64_t set);
-/* Runs the diagnostic that is due, if one is, on as many modules as fit before the deadline. */
-void mc3377xc_run_due_check(struct afe *afe, uint64_t set, uint64_t deadline_us);
 /* Tests the wires and the shunt of the modules that have not had that since they were found. */
 void mc3377xc_check_newcomers(struct afe *afe, uint64_t set);
-void mc3377xc_schedule_checks(struct afe *afe);
 void mc3377xc_take_check_results(const struct afe *afe, const struct device *device, struct module_scan *module);
 void mc3377xc_self_test(struct afe *afe, struct device *device, struct report *report);
 int mc3377xc_pulse_fault_pin(struct afe *afe, struct device *device);
+
+/* schedule.c */
+void mc3377xc_schedule_checks(struct afe *afe);
+/* Runs the diagnostic that is due, if one is, on as many modules as fit before the deadline. */
+void mc3377xc_run_due_check(struct afe *afe, uint64_t set, uint64_t deadline_us);
 
 /* scan.c */
 int mc3377xc_scan(struct afe *afe, const struct chain_demand *demand, struct chain_scan *scan, struct error *error);

@@ -1,4 +1,4 @@
-/* Runs the diagnostics: the way into diagnostic mode and out, second opinions, and whose turn it is. */
+/* Runs the diagnostics: the way into diagnostic mode and out, second opinions, and the self-test. */
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -6,9 +6,6 @@
 
 #include "afe/mc3377xc/checks.h"
 
-#define GROUP_MAX_MODULES 16
-/* Between repeats of a failed diagnostic, where the others run on request only. */
-#define RETEST_US (2 * US_PER_S)
 #define FAULT_PULSE_US 20000
 
 void mc3377xc_judge(struct device *device, bool passed, const char *format, ...)
@@ -225,7 +222,7 @@ static void leave_diagnostic_mode(struct afe *afe, uint64_t set)
 			mc3377xc_configure(afe, device, false);
 }
 
-static uint64_t applicable(struct afe *afe, enum check_id id, uint64_t set)
+uint64_t mc3377xc_applicable(struct afe *afe, enum check_id id, uint64_t set)
 {
 	uint64_t found = 0;
 
@@ -238,7 +235,7 @@ static uint64_t applicable(struct afe *afe, enum check_id id, uint64_t set)
 static void run_once(struct afe *afe, enum check_id id, uint64_t candidates)
 {
 	bool in_diagnostic_mode = !(checks[id].traits & IN_NORMAL_MODE);
-	uint64_t set = applicable(afe, id, candidates), started_us = now_us(afe);
+	uint64_t set = mc3377xc_applicable(afe, id, candidates), started_us = now_us(afe);
 
 	FOR_EACH_DEVICE(afe, candidates) {
 		device->node.failure = NULL;
@@ -262,11 +259,6 @@ static void run_once(struct afe *afe, enum check_id id, uint64_t candidates)
 	leave_diagnostic_mode(afe, set);
 	FOR_EACH_DEVICE(afe, set)
 		device->paused_us += now_us(afe) - started_us;
-}
-
-static bool has_failed(const struct device *device, enum check_id id)
-{
-	return device->failed_checks & BIT(id);
 }
 
 static void record(struct device *device, enum check_id id)
@@ -322,92 +314,6 @@ void mc3377xc_take_check_results(const struct afe *afe, const struct device *dev
 	FOR_EACH_BIT(id, device->failed_checks)
 		afe_scan_alarm(module, trips && !(checks[id].traits & ADVISORY) ? ALARM_SELF_TEST : ALARM_ADVISORY,
 			       "%s: %s", checks[id].name, device->failure_details[id]);
-}
-
-void mc3377xc_schedule_checks(struct afe *afe)
-{
-	/* The modules are spread evenly over the period. */
-	afe->wires = (struct round){ CHECK_WIRES, 0,
-				     now_us(afe) + option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S / afe->n_devices };
-	afe->others.check = MAX(afe->others.check, CHECK_WIRES + 1);
-	afe->others.due_us = now_us(afe) + option(afe, OPT_DIAGNOSTIC_INTERVAL_MS) * US_PER_MS;
-}
-
-/* Takes the round's next modules: as many as fit before the deadline, and at least one. */
-static uint64_t take_group(struct afe *afe, struct round *round, uint64_t deadline_us)
-{
-	size_t first = round->module, count = MIN(GROUP_MAX_MODULES, afe->n_devices - first);
-
-	while (count > 1 && now_us(afe) + mc3377xc_diagnostic_us(afe->context->chain, count) > deadline_us)
-		count--;
-	round->module = (first + count) % afe->n_devices;
-	return FIRST_MODULES(count) << first;
-}
-
-/* Runs one of the diagnostics that have failed, so that a repair shows without waiting for a whole round. */
-static bool retest(struct afe *afe, uint64_t set)
-{
-	for (size_t left = afe->n_devices * CHECK_COUNT; left > 0; left--) {
-		afe->retest_turn = (afe->retest_turn + 1) % (afe->n_devices * CHECK_COUNT);
-
-		size_t module = afe->retest_turn / CHECK_COUNT;
-		enum check_id id = afe->retest_turn % CHECK_COUNT;
-
-		if ((set & MODULE_BIT(module)) && has_failed(&afe->devices[module], id)) {
-			mc3377xc_run_check(afe, id, MODULE_BIT(module));
-			return true;
-		}
-	}
-	return false;
-}
-
-static void continue_round(struct afe *afe, uint64_t set, uint64_t deadline_us)
-{
-	struct round *round = &afe->others;
-
-	for (size_t left = afe->n_devices * CHECK_COUNT; left > 0; left--) {
-		enum check_id id = round->check;
-		uint64_t group = set & take_group(afe, round, deadline_us);
-		bool too_long = id == CHECK_SHUNT_OPEN && now_us(afe) + mc3377xc_shunt_open_us(afe) > deadline_us;
-
-		if (round->module == 0)
-			round->check = id + 1 < CHECK_COUNT ? id + 1 : CHECK_WIRES + 1;
-		if (applicable(afe, id, group) && !too_long) {
-			mc3377xc_run_check(afe, id, group);
-			return;
-		}
-	}
-}
-
-static void continue_wires(struct afe *afe, uint64_t set, uint64_t deadline_us)
-{
-	uint64_t group = take_group(afe, &afe->wires, deadline_us);
-	uint64_t period_us = option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S;
-	uint64_t share_us = period_us * (unsigned)__builtin_popcountll(group) / afe->n_devices;
-
-	/* Each turn waits for a scan, which must not add up; but there is no use in making up for a long stall. */
-	afe->wires.due_us += share_us;
-	if (afe->wires.due_us + period_us / 2 < now_us(afe))
-		afe->wires.due_us = now_us(afe);
-	mc3377xc_run_check(afe, CHECK_WIRES, set & group);
-}
-
-void mc3377xc_run_due_check(struct afe *afe, uint64_t set, uint64_t deadline_us)
-{
-	uint64_t now = now_us(afe), interval_us = option(afe, OPT_DIAGNOSTIC_INTERVAL_MS) * US_PER_MS;
-
-	/* The wires come first, unless that has kept the others waiting for long. */
-	if (now >= afe->wires.due_us && now < afe->others.due_us + MAX(interval_us, US_PER_S)) {
-		continue_wires(afe, set, deadline_us);
-		return;
-	}
-	if (now < afe->others.due_us)
-		return;
-
-	afe->others.due_us = now + (interval_us ? interval_us : RETEST_US);
-	afe->retest_next = !afe->retest_next || !interval_us;
-	if (!(afe->retest_next && retest(afe, set)) && interval_us)
-		continue_round(afe, set, deadline_us);
 }
 
 void mc3377xc_self_test(struct afe *afe, struct device *device, struct report *report)

@@ -197,12 +197,14 @@ static void a_routine_scan_of_63_chips_is_within_15_percent_of_the_least(UNUSED 
 	assert_true((double)sum_us / n_scans <= 1.16 * 53700);
 }
 
-static void a_long_chain_that_has_gone_idle_starts_in_one_go(UNUSED void **state)
+static void a_long_chain_starts_in_one_go_whether_awake_or_idle(UNUSED void **state)
 {
 	/* With this guard time the start takes longer than the first chips wait for a message. */
 	build((struct pack){ .modules = LONGEST_CHAIN,
 			     .scan_period_ms = 150,
 			     .bus = "{type: tpl, device: /dev/a, rx_device: /dev/b, guard_us: 1000}" });
+	run_healthy_ms(1);
+	bench_restart_host(bench);
 	bench_wait_ms(bench, 70000);
 	run_healthy_ms(1);
 }
@@ -394,7 +396,7 @@ int run_measuring_tests(void)
 		TEST(the_examples_load),
 		TEST(scans_fit_the_shortest_period_that_is_accepted),
 		TEST(a_routine_scan_of_63_chips_is_within_15_percent_of_the_least),
-		TEST(a_long_chain_that_has_gone_idle_starts_in_one_go),
+		TEST(a_long_chain_starts_in_one_go_whether_awake_or_idle),
 		TEST(a_slow_scan_does_not_let_the_chips_reset_and_bleeding_still_ends),
 		TEST(current_is_read_at_every_gain_and_marked_when_clipped),
 		TEST(the_coulomb_counter_sees_a_pulse_between_two_scans),

@@ -1,0 +1,92 @@
+/* Which diagnostic has its turn in routine running, and on which modules. */
+#include "afe/mc3377xc/checks.h"
+
+#define GROUP_MAX_MODULES 16
+/* Between repeats of a failed diagnostic, where the others run on request only. */
+#define RETEST_US (2 * US_PER_S)
+
+void mc3377xc_schedule_checks(struct afe *afe)
+{
+	/* The modules are spread evenly over the period. */
+	afe->wires = (struct round){ CHECK_WIRES, 0,
+				     now_us(afe) + option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S / afe->n_devices };
+	afe->others.check = MAX(afe->others.check, CHECK_WIRES + 1);
+	afe->others.due_us = now_us(afe) + option(afe, OPT_DIAGNOSTIC_INTERVAL_MS) * US_PER_MS;
+}
+
+/* Takes the round's next modules: as many as fit before the deadline, and at least one. */
+static uint64_t take_group(struct afe *afe, struct round *round, uint64_t deadline_us)
+{
+	size_t first = round->module, count = MIN(GROUP_MAX_MODULES, afe->n_devices - first);
+
+	while (count > 1 && now_us(afe) + mc3377xc_diagnostic_us(afe->context->chain, count) > deadline_us)
+		count--;
+	round->module = (first + count) % afe->n_devices;
+	return FIRST_MODULES(count) << first;
+}
+
+/* Runs one of the diagnostics that have failed, so that a repair shows without waiting for a whole round. */
+static bool retest(struct afe *afe, uint64_t set)
+{
+	for (size_t left = afe->n_devices * CHECK_COUNT; left > 0; left--) {
+		afe->retest_turn = (afe->retest_turn + 1) % (afe->n_devices * CHECK_COUNT);
+
+		size_t module = afe->retest_turn / CHECK_COUNT;
+		enum check_id id = afe->retest_turn % CHECK_COUNT;
+
+		if ((set & MODULE_BIT(module)) && has_failed(&afe->devices[module], id)) {
+			mc3377xc_run_check(afe, id, MODULE_BIT(module));
+			return true;
+		}
+	}
+	return false;
+}
+
+static void continue_round(struct afe *afe, uint64_t set, uint64_t deadline_us)
+{
+	struct round *round = &afe->others;
+
+	for (size_t left = afe->n_devices * CHECK_COUNT; left > 0; left--) {
+		enum check_id id = round->check;
+		uint64_t group = set & take_group(afe, round, deadline_us);
+		bool too_long = id == CHECK_SHUNT_OPEN && now_us(afe) + mc3377xc_shunt_open_us(afe) > deadline_us;
+
+		if (round->module == 0)
+			round->check = id + 1 < CHECK_COUNT ? id + 1 : CHECK_WIRES + 1;
+		if (mc3377xc_applicable(afe, id, group) && !too_long) {
+			mc3377xc_run_check(afe, id, group);
+			return;
+		}
+	}
+}
+
+static void continue_wires(struct afe *afe, uint64_t set, uint64_t deadline_us)
+{
+	uint64_t group = take_group(afe, &afe->wires, deadline_us);
+	uint64_t period_us = option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S;
+	uint64_t share_us = period_us * (unsigned)__builtin_popcountll(group) / afe->n_devices;
+
+	/* Each turn waits for a scan, which must not add up; but there is no use in making up for a long stall. */
+	afe->wires.due_us += share_us;
+	if (afe->wires.due_us + period_us / 2 < now_us(afe))
+		afe->wires.due_us = now_us(afe);
+	mc3377xc_run_check(afe, CHECK_WIRES, set & group);
+}
+
+void mc3377xc_run_due_check(struct afe *afe, uint64_t set, uint64_t deadline_us)
+{
+	uint64_t now = now_us(afe), interval_us = option(afe, OPT_DIAGNOSTIC_INTERVAL_MS) * US_PER_MS;
+
+	/* The wires come first, unless that has kept the others waiting for long. */
+	if (now >= afe->wires.due_us && now < afe->others.due_us + MAX(interval_us, US_PER_S)) {
+		continue_wires(afe, set, deadline_us);
+		return;
+	}
+	if (now < afe->others.due_us)
+		return;
+
+	afe->others.due_us = now + (interval_us ? interval_us : RETEST_US);
+	afe->retest_next = !afe->retest_next || !interval_us;
+	if (!(afe->retest_next && retest(afe, set)) && interval_us)
+		continue_round(afe, set, deadline_us);
+}
