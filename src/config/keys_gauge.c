@@ -122,8 +122,8 @@ static void check_current(struct problems *problems, const struct node *root, co
 			  const struct limit_config *limit)
 {
 	if (most_a >= limit->trip)
-		node_problem(problems, node_nearest(root, key), "a current of %g A would trip its limit; write less than %g",
-			     most_a, limit->trip);
+		node_problem(problems, node_nearest(root, key),
+			     "a current of %g A would trip its limit; write less than %g", most_a, limit->trip);
 }
 
 void gauge_keys_finish(struct problems *problems, const struct node *root, struct config *config)
@@ -135,15 +135,18 @@ void gauge_keys_finish(struct problems *problems, const struct node *root, struc
 	double bleed_w = trip_v * trip_v / balancing->resistor_ohm;
 
 	derive_defaults(config);
-	check_current(problems, root, "charging.max_charge_a", charging->max_charge_a, &limits[LIMIT_CHARGE_OVERCURRENT]);
+	check_current(problems, root, "charging.max_charge_a", charging->max_charge_a,
+		      &limits[LIMIT_CHARGE_OVERCURRENT]);
 	check_current(problems, root, "charging.max_discharge_a", charging->max_discharge_a,
 		      &limits[LIMIT_DISCHARGE_OVERCURRENT]);
 	if (balancing->enabled && bleed_w > balancing->max_module_w)
 		node_problem(problems, node_nearest(root, "balancing.max_module_w"),
-			     "one bleed resistor makes up to %.2f W, so no cell could be bled; raise max_module_w", bleed_w);
+			     "one bleed resistor makes up to %.2f W, so no cell could be bled; raise max_module_w",
+			     bleed_w);
 	if (node_get(root, "charging") && charging->float_v <= low_v)
 		node_problem(problems, node_nearest(root, "charging.float_v"),
-			     "charging to %g V would leave the cells empty; write more than %g", charging->float_v, low_v);
+			     "charging to %g V would leave the cells empty; write more than %g", charging->float_v,
+			     low_v);
 	if (charging->absorption_v >= trip_v)
 		node_problem(problems, node_nearest(root, "charging.absorption_v"),
 			     "charging to %g V would trip cell_overvoltage; write less than %g", charging->absorption_v,

@@ -63,12 +63,9 @@ static const struct section ocv_section = { "ocv", SECTION_KEYS(ocv_keys) };
 /* The defaults are those of a profile that was not fitted. */
 #define TOLERANCE(member, low, high) #member, NUMBER_KEY(struct profile_tolerance, member, low, high)
 static const struct key tolerance_keys[] = {
-	{ TOLERANCE(voltage_v, 0.001, 0.2), .fallback = 0.015 },
-	{ TOLERANCE(soc_pct, 0.1, 20), .fallback = 3 },
-	{ TOLERANCE(resistance_pct, 1, 200), .fallback = 70 },
-	{ TOLERANCE(capacity_pct, 0.1, 15), .fallback = 8 },
-	{ TOLERANCE(coldest_c, -60, 100), .fallback = 10 },
-	{ TOLERANCE(hottest_c, -60, 100), .fallback = 40 },
+	{ TOLERANCE(voltage_v, 0.001, 0.2), .fallback = 0.015 }, { TOLERANCE(soc_pct, 0.1, 20), .fallback = 3 },
+	{ TOLERANCE(resistance_pct, 1, 200), .fallback = 70 },	 { TOLERANCE(capacity_pct, 0.1, 15), .fallback = 8 },
+	{ TOLERANCE(coldest_c, -60, 100), .fallback = 10 },	 { TOLERANCE(hottest_c, -60, 100), .fallback = 40 },
 };
 static const struct section tolerance_section = { "tolerance", SECTION_KEYS(tolerance_keys) };
 
@@ -101,7 +98,8 @@ static void read_ocv(struct problems *problems, const struct node *map, struct o
 	for (size_t i = 0; !socs && i < count; i++)
 		points->soc_pct[i] = 100.0 * (double)i / (double)(count - 1);
 	if (socs && (points->n_socs != count || points->soc_pct[0] != 0 || points->soc_pct[count - 1] != 100)) {
-		node_problem(problems, socs, "'soc_pct' must run from 0 to 100 in %zu numbers, one for each voltage", count);
+		node_problem(problems, socs, "'soc_pct' must run from 0 to 100 in %zu numbers, one for each voltage",
+			     count);
 		return;
 	}
 	if (!profile_list_rises(problems, socs, points->soc_pct, count) ||
@@ -118,13 +116,16 @@ static void read_circuit(struct problems *problems, const struct node *root, str
 	const struct node *model = node_get(root, "model");
 
 	if (model && (known(file->profile.resistance_ohm_ah) || known(file->hysteresis_v)))
-		node_problem(problems, model, "'model' takes the place of resistance_ohm_ah and hysteresis_v; remove those");
+		node_problem(problems, model,
+			     "'model' takes the place of resistance_ohm_ah and hysteresis_v; remove those");
 	else if (model)
 		profile_model_read(problems, model, &file->profile);
 	else if (known(file->profile.resistance_ohm_ah))
-		profile_model_assume(&file->profile, known(file->hysteresis_v) ? file->hysteresis_v : USUAL_HYSTERESIS_V);
+		profile_model_assume(&file->profile,
+				     known(file->hysteresis_v) ? file->hysteresis_v : USUAL_HYSTERESIS_V);
 	else
-		node_problem(problems, root, "the profile lacks 'resistance_ohm_ah'; add it, or a 'model' from bmsd-fit");
+		node_problem(problems, root,
+			     "the profile lacks 'resistance_ohm_ah'; add it, or a 'model' from bmsd-fit");
 }
 
 static void check_order(struct problems *problems, const struct node *root)
@@ -142,7 +143,8 @@ static void check_order(struct problems *problems, const struct node *root)
 		double low_v, high_v;
 
 		if (text_to_number(lower->text, &low_v) && text_to_number(higher->text, &high_v) && low_v >= high_v)
-			node_problem(problems, lower, "%s must be under %s, which is %g", orders[i][0], orders[i][1], high_v);
+			node_problem(problems, lower, "%s must be under %s, which is %g", orders[i][0], orders[i][1],
+				     high_v);
 	}
 }
 
@@ -159,7 +161,8 @@ static void check_limits(struct problems *problems, const struct node *root, con
 				     sign > 0 ? "under" : "over", limit->trip);
 	}
 	if (profile->float_v > profile->full_v)
-		node_problem(problems, node_get(root, "float_v"), "float_v is above full_v; write %g or less", profile->full_v);
+		node_problem(problems, node_get(root, "float_v"), "float_v is above full_v; write %g or less",
+			     profile->full_v);
 }
 
 static void read_file(struct problems *problems, const struct node *root, struct profile_file *file)
@@ -197,13 +200,15 @@ static bool find_shipped(struct problems *problems, const char *name, char *path
 	bool found = false;
 	int count = 0;
 
-	if (paths_data_directory(data, sizeof(data)) == 0 && paths_join(data, "profiles", directory, sizeof(directory)) == 0)
+	if (paths_data_directory(data, sizeof(data)) == 0 &&
+	    paths_join(data, "profiles", directory, sizeof(directory)) == 0)
 		count = scandir(directory, &entries, is_profile, alphasort);
 	for (int i = 0; i < count && !found; i++) {
 		char *stem = entries[i]->d_name;
 
 		*strrchr(stem, '.') = '\0';
-		found = strcasecmp(stem, name) == 0 && (size_t)snprintf(path, size, "%s/%s" EXTENSION, directory, stem) < size;
+		found = strcasecmp(stem, name) == 0 &&
+			(size_t)snprintf(path, size, "%s/%s" EXTENSION, directory, stem) < size;
 		text_append(names, sizeof(names), "%s, ", stem);
 		text_guess_offer(&guess, stem);
 	}
@@ -211,9 +216,11 @@ static bool find_shipped(struct problems *problems, const char *name, char *path
 	if (count <= 0)
 		problem_at(problems, (struct position){ 0 }, "there are no shipped profiles in %s", directory);
 	else if (!found && guess.best)
-		problem_at(problems, (struct position){ 0 }, "no profile has this name; did you mean '%s'?", guess.best);
+		problem_at(problems, (struct position){ 0 }, "no profile has this name; did you mean '%s'?",
+			   guess.best);
 	else if (!found)
-		problem_at(problems, (struct position){ 0 }, "no profile has this name; write one of %sor a path", names);
+		problem_at(problems, (struct position){ 0 }, "no profile has this name; write one of %sor a path",
+			   names);
 	for (int i = 0; i < count; i++)
 		free(entries[i]);
 	free(entries);
@@ -254,7 +261,8 @@ int profile_load(const char *name_or_path, const char *base_directory, struct ce
 
 	const char *base = basename(path), *dot = strrchr(base, '.');
 
-	snprintf(file.profile.name, sizeof(file.profile.name), "%.*s", (int)(dot ? (size_t)(dot - base) : strlen(base)), base);
+	snprintf(file.profile.name, sizeof(file.profile.name), "%.*s", (int)(dot ? (size_t)(dot - base) : strlen(base)),
+		 base);
 	memcpy(ret, &file.profile, sizeof(*ret));
 	return 0;
 }

@@ -60,8 +60,8 @@ static bool read_row(struct problems *problems, const struct node *list, size_t 
 	for (size_t i = 0; valid && i < count; i++) {
 		const struct node *item = node_item(list, i);
 
-		valid = item->kind == NODE_EMPTY ? node_problem(problems, item, "a number is missing here") :
-						   value_number(problems, item, min, max, &ret[i]);
+		valid = item->kind == NODE_EMPTY ? node_problem(problems, item, "a number is missing here")
+						 : value_number(problems, item, min, max, &ret[i]);
 	}
 	return valid;
 }
@@ -85,7 +85,8 @@ static bool read_table(struct problems *problems, const struct node *rows, struc
 			return false;
 		/* Limits divide by the resistance. */
 		for (size_t j = 0; j < model->n_socs; j++)
-			model->tables[table][i][j] = (float)(table == MODEL_OHMIC ? fmax(row[j], LEAST_OHM_AH) : row[j]);
+			model->tables[table][i][j] =
+				(float)(table == MODEL_OHMIC ? fmax(row[j], LEAST_OHM_AH) : row[j]);
 	}
 	return true;
 }
@@ -130,8 +131,8 @@ void profile_model_assume(struct cell_profile *profile, double hysteresis_v)
 	static const struct {
 		double share, activation_k, when_empty;
 	} terms[MODEL_TABLE_COUNT] = {
-		[MODEL_HYSTERESIS] = { 1, 1500, 1.5 },	    [MODEL_OHMIC] = { 0.75, 1500, 1 },
-		[MODEL_TRANSFER] = { 0.25, 4500, 1.5 },	    [MODEL_FIRST_LAG] = { 0.15, 4000, 2 },
+		[MODEL_HYSTERESIS] = { 1, 1500, 1.5 },	   [MODEL_OHMIC] = { 0.75, 1500, 1 },
+		[MODEL_TRANSFER] = { 0.25, 4500, 1.5 },	   [MODEL_FIRST_LAG] = { 0.15, 4000, 2 },
 		[MODEL_FIRST_LAG + 1] = { 0.35, 3000, 2 }, [MODEL_FIRST_LAG + 2] = { 0.3, 3500, 2 },
 		[MODEL_FIRST_LAG + 3] = { 0.2, 3500, 2 },
 	};

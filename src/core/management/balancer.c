@@ -138,7 +138,8 @@ void balancer_choose(struct balancer *balancer, const struct config *config, con
 		unsigned wanted = 0;
 
 		for (size_t i = 0; i < balancer->module_cells[module]; i++) {
-			priorities[i] = find_priority(&balancer->cells[first + i], config, string->cell_v[first + i], now_us);
+			priorities[i] =
+				find_priority(&balancer->cells[first + i], config, string->cell_v[first + i], now_us);
 			wanted |= priorities[i] > 0 ? BIT(i) : 0;
 			priorities[i] += balancer->masks[module] & BIT(i) ? TURN_BONUS : 0;
 		}

@@ -5,7 +5,7 @@
 #include "string_gauge.h"
 
 struct balanced_cell {
-	double owed;   /* the charge that its voltage near the top showed it to have too much, less what was bled since */
+	double owed; /* the charge that its voltage near the top showed it to have too much, less what was bled since */
 	double excess; /* what there is to bleed, by either rule */
 	unsigned leaps;
 	enum balance_override override;

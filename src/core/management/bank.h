@@ -16,7 +16,9 @@ struct bank {
 };
 
 #define EACH_MEMBER(item, bank) \
-	struct member *(item) = (bank)->members; (item) < (bank)->members + (bank)->n_members; (item)++
+	struct member *(item) = (bank)->members; \
+	(item) < (bank)->members + (bank)->n_members; \
+	(item)++
 
 /*
  * Keeps one member of each case, forgets its charge, and splits it over the range from `low` to `high`. The parts

@@ -56,15 +56,16 @@ void round_prepare(struct round *round)
 	double share = known(round->resistance) ? LOAD_SHARE_LEARNED * round->resistance : LOAD_SHARE_UNLEARNED;
 
 	round->load_v = circuit->fast_v + circuit->slow_v;
-	round->cell_sigma_v = CHANNEL_SIGMA_V + share * circuit_strain_v(circuit) +
-			      LOAD_SHARE_LEARNED * tracker->unseen_v;
+	round->cell_sigma_v =
+		CHANNEL_SIGMA_V + share * circuit_strain_v(circuit) + LOAD_SHARE_LEARNED * tracker->unseen_v;
 	if (!known(round->median_v))
 		return;
 
 	for (int i = 0; i < ROUND_TRIALS; i++) {
 		round->trial_v[i] = (i - 1) * BOUND_SIGMAS * tracker->deviation_v.sigma - tracker->deviation_v.mean;
 		round->median_soc[i] = curve_soc(&tracker->curve, round->median_v + round->trial_v[i]);
-		round->lowest_soc[i] = curve_soc(&tracker->curve, round->lowest_v + round->trial_v[i] + round->cell_sigma_v);
+		round->lowest_soc[i] =
+			curve_soc(&tracker->curve, round->lowest_v + round->trial_v[i] + round->cell_sigma_v);
 	}
 }
 

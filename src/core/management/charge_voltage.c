@@ -15,7 +15,8 @@ static bool is_at_top(const struct limit_input *input, double tolerance_v)
 {
 	const struct summary *summary = input->summary;
 
-	return summary->voltage_v / (double)input->gauge->n_cells >= input->config->charging.absorption_v - tolerance_v ||
+	return summary->voltage_v / (double)input->gauge->n_cells >=
+		       input->config->charging.absorption_v - tolerance_v ||
 	       summary->cell_max_v >= limit_ceiling_v(input->config) - tolerance_v;
 }
 
@@ -72,15 +73,16 @@ static void follow_rested(struct string_limits *state, const struct limit_input 
 		     (double)gauge->n_cells / input->config->cell.capacity_ah;
 	double rested_v = input->summary->voltage_v - ohm * known_or(input->summary->current_a, 0);
 
-	state->rested_v = state->rested_v > 0 ? between(state->rested_v, rested_v, fmin(input->step_s / RESTED_S, 1)) :
-						rested_v;
+	state->rested_v =
+		state->rested_v > 0 ? between(state->rested_v, rested_v, fmin(input->step_s / RESTED_S, 1)) : rested_v;
 }
 
 static double stage_v(const struct string_limits *state, const struct limit_input *input)
 {
 	const struct charging_config *charging = &input->config->charging;
 
-	return (double)input->gauge->n_cells * (state->stage == STAGE_FLOAT ? charging->float_v : charging->absorption_v);
+	return (double)input->gauge->n_cells *
+	       (state->stage == STAGE_FLOAT ? charging->float_v : charging->absorption_v);
 }
 
 /* Between the stages' voltages it always ramps. So it does near the top, but far from there it returns quickly. */
@@ -89,15 +91,16 @@ static struct bound approach_stage(const struct string_limits *state, const stru
 	const struct charging_config *charging = &input->config->charging;
 	double n_cells = (double)input->gauge->n_cells, target_v = stage_v(state, input);
 	double most_v = n_cells * charging->voltage_ramp_v_per_min * input->step_s / S_PER_MIN, rise_v = most_v;
-	struct bound bound = { target_v, { .cause = state->stage == STAGE_FLOAT ? CAUSE_FLOAT : CAUSE_ABSORPTION,
-					   .string = -1 } };
+	struct bound bound = {
+		target_v, { .cause = state->stage == STAGE_FLOAT ? CAUSE_FLOAT : CAUSE_ABSORPTION, .string = -1 }
+	};
 
 	if (!state->voltage_started)
 		return bound;
 
 	if (state->voltage_held && input->summary->cell_max_v < charging->absorption_v - INTERRUPTED_V)
-		rise_v = fmax(most_v, n_cells * (charging->absorption_v - limit_floor_v(input->config)) * input->step_s /
-					      charging->current_rise_s);
+		rise_v = fmax(most_v, n_cells * (charging->absorption_v - limit_floor_v(input->config)) *
+					      input->step_s / charging->current_rise_s);
 	bound.value = clamp(target_v, state->voltage_v - most_v, state->voltage_v + rise_v);
 	if (bound.value != target_v)
 		bound.reason.cause = CAUSE_RAMP;
@@ -112,8 +115,9 @@ static struct bound find_voltage(struct string_limits *state, const struct limit
 	/* Some chargers heed only the voltage; and some inverters drain a pack that is above it. */
 	if (current->value <= 0 && current->reason.cause != CAUSE_CELL_HIGH) {
 		state->voltage_held = true;
-		return (struct bound){ state->rested_v > 0 ? state->rested_v :
-						(double)input->gauge->n_cells * input->config->charging.float_v,
+		return (struct bound){ state->rested_v > 0
+					       ? state->rested_v
+					       : (double)input->gauge->n_cells * input->config->charging.float_v,
 				       current->reason };
 	}
 
@@ -123,7 +127,8 @@ static struct bound find_voltage(struct string_limits *state, const struct limit
 	state->voltage_held &= bound.reason.cause == CAUSE_RAMP;
 	if (summary->cell_max_v > input->config->charging.absorption_v) {
 		struct limit_reason reason = reason_cell_high(input);
-		double room_v = (reason.limit - reason.value) * fmax((double)input->gauge->n_cells / CELL_SHARE_MARGIN, 1);
+		double room_v =
+			(reason.limit - reason.value) * fmax((double)input->gauge->n_cells / CELL_SHARE_MARGIN, 1);
 		double voltage_v = fmax(summary->voltage_v + room_v, fmin(state->rested_v, summary->voltage_v));
 
 		if (summary->current_a < 0)
@@ -147,7 +152,8 @@ void limit_voltage(struct string_limits *state, const struct limit_input *input,
 	struct bound bound = find_voltage(state, input);
 
 	/* Whatever came before: never near 0, and never above the setting. */
-	state->voltage_v = fmin(fmax(bound.value, n_cells * limit_floor_v(config)), n_cells * config->charging.absorption_v);
+	state->voltage_v =
+		fmin(fmax(bound.value, n_cells * limit_floor_v(config)), n_cells * config->charging.absorption_v);
 	ret->charge_voltage_v = state->voltage_v;
 	ret->charge_voltage_reason = bound.reason;
 	ret->discharge_voltage_v = n_cells * limit_floor_v(config);

@@ -70,7 +70,8 @@ static void bound_by_cell(const struct limit_input *input, enum flow flow, struc
 {
 	const struct summary *summary = input->summary;
 	const double *tables = input->gauge->tracker.circuit.tables;
-	double ohm_ah = tables[MODEL_OHMIC] + tables[MODEL_TRANSFER] + tables[MODEL_FIRST_LAG] + tables[MODEL_FIRST_LAG + 1];
+	double ohm_ah =
+		tables[MODEL_OHMIC] + tables[MODEL_TRANSFER] + tables[MODEL_FIRST_LAG] + tables[MODEL_FIRST_LAG + 1];
 	double ohm = RESISTANCE_MARGIN * ohm_ah * input->gauge->most_resistance / input->config->cell.capacity_ah;
 	double flowing_a = known_or(flow == FLOW_CHARGE ? summary->current_a : -summary->current_a, 0);
 	struct limit_reason reason = reason_cell_high(input);
@@ -126,7 +127,8 @@ static void bound_by_charge(const struct limit_input *input, enum flow flow, str
 static struct bound find_target(const struct limit_input *input, enum flow flow)
 {
 	struct bound bound = { configured_a(input->config, flow),
-			       { .cause = flow == FLOW_CHARGE ? CAUSE_MAX_CHARGE : CAUSE_MAX_DISCHARGE, .string = -1 } };
+			       { .cause = flow == FLOW_CHARGE ? CAUSE_MAX_CHARGE : CAUSE_MAX_DISCHARGE,
+				 .string = -1 } };
 
 	if (!input->summary->valid || !(input->summary->allowed & directions[flow]))
 		return (struct bound){ 0, reason_barred(input, flow) };

@@ -11,38 +11,38 @@
 #define UNSEEN_FADE_S 1800.0
 #define FORGOTTEN_SOC_SIGMA 0.3
 
-#define SLOW_RESISTANCE_SHARE TUNE(rs, 0.5)
+#define SLOW_RESISTANCE_SHARE 0.5
 #define RESISTANCES_CORRELATION 0.3
 #define RESISTANCE_FADE_H 100.0
-#define RESISTANCE_FADE_K TUNE(rk, 100)
-#define RESISTANCE_FADE_SOC TUNE(rz, 0.5)
-#define STRAY_SIGMA TUNE(stray, 0.15)
-#define STRAY_FAST_SHARE TUNE(sf, 0.3)
-#define STRAY_FADE_S TUNE(strays, 300)
-#define MOST_BIAS_FACTOR TUNE(mb, 4)
-#define BIAS_FADE_SOC TUNE(bz, 0.2)
-#define BIAS_FADE_H TUNE(bh, 10)
-#define SLIP_FADE_SOC TUNE(sz, 0.3)
+#define RESISTANCE_FADE_K 100
+#define RESISTANCE_FADE_SOC 0.5
+#define STRAY_SIGMA 0.15
+#define STRAY_FAST_SHARE 0.3
+#define STRAY_FADE_S 300
+#define MOST_BIAS_FACTOR 4
+#define BIAS_FADE_SOC 0.2
+#define BIAS_FADE_H 10
+#define SLIP_FADE_SOC 0.3
 #define SLIP_TAPER_SOC 0.1
-#define SLIP_AT_ENDS TUNE(se, 0.4)
-#define HYSTERESIS_SIGMA TUNE(hd, 0.2)
-#define NOISE_V TUNE(nv, 0.008)
-#define NOISE_FAST_SHARE TUNE(ns, 0.1)
+#define SLIP_AT_ENDS 0.4
+#define HYSTERESIS_SIGMA 0.2
+#define NOISE_V 0.008
+#define NOISE_FAST_SHARE 0.1
 /* This far outside the temperatures that were measured, the model is trusted half as much. */
-#define GUESSED_COLD_K TUNE(gk, 10)
+#define GUESSED_COLD_K 10
 #define GUESSED_HOT_K 40.0
 
 /* About the time before the first reading. */
-#define EARLIER_SHARE TUNE(earl, 0.6) /* of the first current */
+#define EARLIER_SHARE 0.6 /* of the first current */
 #define EARLIER_LEAST_SIGMA_C 0.1
-#define EARLIER_MOST_SIGMA_C TUNE(lags, 0.15)
-#define EARLIER_HYSTERESIS TUNE(h0, 0.8)
+#define EARLIER_MOST_SIGMA_C 0.15
+#define EARLIER_HYSTERESIS 0.8
 #define EARLIER_TELLING_C 0.2
 #define UNSETTLED_C 0.5
 #define FRESH_RATE_C 0.1
-#define FRESH_LOAD_SHARE TUNE(fm, 0.2)
-#define FRESH_SOC TUNE(fz, 0.06)
-#define USED_SOC TUNE(uz, 0.2)
+#define FRESH_LOAD_SHARE 0.2
+#define FRESH_SOC 0.06
+#define USED_SOC 0.2
 
 static const struct {
 	double share, offset_sigma_c;
@@ -95,7 +95,8 @@ void doubts_start(struct tracker *tracker, const struct tracker_reading *reading
 {
 	const struct tracker_start *start = &tracker->start;
 	double doubt = guess_history(tracker, reading), fast_sigma = resistance_sigma(tracker);
-	double earlier_sigma_c = doubt * fmin(EARLIER_LEAST_SIGMA_C + fabs(tracker->history.rate_c), EARLIER_MOST_SIGMA_C);
+	double earlier_sigma_c =
+		doubt * fmin(EARLIER_LEAST_SIGMA_C + fabs(tracker->history.rate_c), EARLIER_MOST_SIGMA_C);
 	/* A cell found at rest may be on either branch. */
 	double branch_sigma = fmax(HYSTERESIS_SIGMA, tracker->resumed ? 0 : 1 - fabs(tracker->history.hysteresis));
 
@@ -193,14 +194,14 @@ static double noise_v2(const struct tracker *tracker)
 {
 	const struct circuit *circuit = &tracker->circuit;
 	/* Until the quick lags have caught up with a start under load, they may be all wrong. */
-	double settling_v = tracker->running_s > model_lag_s[MODEL_LAGS - 1] ?
-				    0 :
-				    tracker->unsettled_c * circuit->tables[MODEL_FIRST_LAG + 1] *
-					    exp(-tracker->running_s / model_lag_s[1]);
+	double settling_v = tracker->running_s > model_lag_s[MODEL_LAGS - 1]
+				    ? 0
+				    : tracker->unsettled_c * circuit->tables[MODEL_FIRST_LAG + 1] *
+					      exp(-tracker->running_s / model_lag_s[1]);
 	double seconds = tracker->stretch.seconds;
 
 	return (square(NOISE_V) + square(NOISE_FAST_SHARE * circuit->fast_v * distrust(tracker)) + square(settling_v) +
-		TUNE(sc, 1) * tracker->scatter_v2) *
+		tracker->scatter_v2) *
 	       (seconds > 0 ? fmax(NOISE_S / seconds, 1) : 1);
 }
 
@@ -210,7 +211,7 @@ struct observation doubts_observation(struct tracker *tracker, const struct trac
 	const struct circuit *circuit = &tracker->circuit;
 	struct observation observation = { .voltage_v = reading->voltage_v, .noise_v2 = noise_v2(tracker) };
 	/* A model is at its worst where the cell polarises most: in the cold, and when nearly empty. */
-	double harshness = pow(fmax(circuit->instant_ohm_ah / tracker->profile->resistance_ohm_ah, 1), TUNE(bp, 1));
+	double harshness = fmax(circuit->instant_ohm_ah / tracker->profile->resistance_ohm_ah, 1);
 	/* Full and empty are defined by the voltage, so there the curve can slip less. */
 	double inside = clamp(fmin(tracker->soc.mean, 1 - tracker->soc.mean) / SLIP_TAPER_SOC, 0, 1);
 

@@ -5,7 +5,7 @@
 
 #define WORN_CAPACITY_SIGMA 0.15
 /* The model's quick errors last about this long, so readings closer together add little. */
-#define NOISE_S TUNE(nt, 20)
+#define NOISE_S 20.0
 
 /* Guesses the history, and sets up a filter for each case. Their charge is left to the caller. */
 void doubts_start(struct tracker *tracker, const struct tracker_reading *reading);

@@ -65,7 +65,8 @@ static void restore_learned(struct string_gauge *gauge, const struct string_memo
 {
 	const double *slots = memory->gauge.slots;
 	struct tracker_start *start = &gauge->tracker.start;
-	struct estimate gain = { within(slots[SLOT_GAIN], LEAST_GAIN, MOST_GAIN), within(slots[SLOT_GAIN_SIGMA], 0, 1) };
+	struct estimate gain = { within(slots[SLOT_GAIN], LEAST_GAIN, MOST_GAIN),
+				 within(slots[SLOT_GAIN_SIGMA], 0, 1) };
 
 	start->soc.sigma = within(slots[SLOT_SOC_SIGMA], 0, 1);
 	start->rested_v = known(start->soc.sigma) ? slots[SLOT_RESTED_V] : UNKNOWN;

@@ -110,7 +110,8 @@ static unsigned find_leaking_cell(const struct string_gauge *gauge)
 	if (gauge->n_cells == 1)
 		return 0;
 
-	double others = (tally->leak_sum - gauge->cells[tally->leakiest - 1].x[CELL_LEAK]) / (double)(gauge->n_cells - 1);
+	double others =
+		(tally->leak_sum - gauge->cells[tally->leakiest - 1].x[CELL_LEAK]) / (double)(gauge->n_cells - 1);
 	double level = gauge->values.self_discharging_cell == tally->leakiest ? 0 : LEAK_WARNING_PER_H;
 
 	return tally->most_leak - others > level ? tally->leakiest : 0;
@@ -149,9 +150,10 @@ void tally_finish(struct string_gauge *gauge, const struct config *config)
 	values->soh_pct = tally->weakest ? PERCENT * tally->least_capacity : UNKNOWN;
 	values->capacity_ah = tally->weakest ? gauge->usable_ah : UNKNOWN;
 	values->remaining_ah = gauge->shown_soc * gauge->usable_ah;
-	values->remaining_wh = values->remaining_ah * (double)gauge->n_cells *
-			       mean_rested_v(&config->cell.profile,
-					     tracker->soc.mean - tally->given.mean * tracker->gain.mean, tracker->soc.mean);
+	values->remaining_wh =
+		values->remaining_ah * (double)gauge->n_cells *
+		mean_rested_v(&config->cell.profile, tracker->soc.mean - tally->given.mean * tracker->gain.mean,
+			      tracker->soc.mean);
 	values->self_discharging_cell = find_leaking_cell(gauge);
 	find_times(values, gauge->usable_ah, gauge->mean_a);
 }
@@ -192,7 +194,8 @@ static void join_charge(const struct string_gauge *gauges, const struct snapshot
 	bool any_on_bus = false;
 
 	for (size_t i = 0; i < snapshot->n_strings; i++)
-		any_on_bus |= !string_is_open(&snapshot->strings[i]) && known(snapshot->strings[i].summary.gauge.soc_pct);
+		any_on_bus |=
+			!string_is_open(&snapshot->strings[i]) && known(snapshot->strings[i].summary.gauge.soc_pct);
 
 	for (size_t i = 0; i < snapshot->n_strings; i++) {
 		const struct gauge_values *own = &snapshot->strings[i].summary.gauge;

@@ -38,7 +38,8 @@ static int add_string(struct management *management, size_t index)
 
 int management_new(const struct config *config, const struct memory *memory, struct management **ret)
 {
-	struct management *management = calloc(1, sizeof(*management) + config->n_strings * sizeof(struct string_gauge));
+	struct management *management =
+		calloc(1, sizeof(*management) + config->n_strings * sizeof(struct string_gauge));
 
 	if (!management)
 		return -ENOMEM;

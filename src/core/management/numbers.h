@@ -2,7 +2,6 @@
 #pragma once
 
 #include "bmsd/base.h"
-#include "tune.h"
 
 #define S_PER_MIN 60.0
 #define S_PER_H 3600.0

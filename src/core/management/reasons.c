@@ -50,10 +50,12 @@ static void describe_cause(const struct limit_reason *reason, char *text, size_t
 		[CAUSE_MAX_DISCHARGE] = "the setting charging.max_discharge_a",
 		[CAUSE_RISING] = "rising slowly after a reduction, over charging.current_rise_s",
 		[CAUSE_ABSORPTION] = "the setting charging.absorption_v",
-		[CAUSE_FLOAT] = "the setting charging.float_v, until the charge has fallen by charging.recharge_after_pct",
+		[CAUSE_FLOAT] =
+			"the setting charging.float_v, until the charge has fallen by charging.recharge_after_pct",
 		[CAUSE_RAMP] = "ramping to its next value, at charging.voltage_ramp_v_per_min",
 	};
-	bool high = reason->cause == CAUSE_CELL_HIGH || reason->cause == CAUSE_HOT || reason->cause == CAUSE_NEARLY_FULL;
+	bool high =
+		reason->cause == CAUSE_CELL_HIGH || reason->cause == CAUSE_HOT || reason->cause == CAUSE_NEARLY_FULL;
 
 	switch (reason->cause) {
 	case CAUSE_STATE:

@@ -137,8 +137,7 @@ static enum end find_end(const struct string_gauge *gauge, const struct config *
 {
 	const struct tracker *tracker = &gauge->tracker;
 	const struct cell_profile *profile = &config->cell.profile;
-	double margin_v = tracker->deviation_v.sigma +
-			  END_LOAD_SHARE * circuit_strain_v(&tracker->circuit);
+	double margin_v = tracker->deviation_v.sigma + END_LOAD_SHARE * circuit_strain_v(&tracker->circuit);
 	double full_v = fmin(profile->ocv_v[FULL_POINT], profile->full_v - config->charging.tolerance_v);
 
 	if (summary->cell_min_v <= fmax(profile->ocv_v[EMPTY_POINT], profile->empty_v) &&

@@ -4,7 +4,7 @@
 #include "numbers.h"
 
 #define UNKNOWN_SOC_SIGMA 10.0
-#define HINTED_SOC_SIGMA TUNE(hint, 0.3)
+#define HINTED_SOC_SIGMA 0.3
 #define RESUMED_SOC_SIGMA 0.002
 #define RESUME_WITHIN_V 0.015
 #define SPREAD_MARGIN_SOC 0.005
@@ -16,7 +16,7 @@
 #define EAGER_S 30.0
 #define FILTER_PERIOD_S 4.5
 /* Successive misses are less independent than the filters take them to be, so each counts for less between cases. */
-#define EVIDENCE_SHARE TUNE(temper, 0.7)
+#define EVIDENCE_SHARE 0.7
 
 void tracker_init(struct tracker *tracker, const struct cell_config *cell)
 {
@@ -202,7 +202,6 @@ void tracker_update(struct tracker *tracker, const struct tracker_reading *readi
 	double step_s = stretch->seconds;
 	bool due = step_s >= FILTER_PERIOD_S || tracker->running_s < EAGER_S;
 
-	if (!due && TUNE(lazy, 0)) return;
 	curve_build(&tracker->curve, tracker->profile, &tracker->history,
 		    known_or(reading->temperature_c, MODEL_REFERENCE_C));
 	tracker->circuit = curve_circuit(&tracker->curve, tracker->soc.mean);
@@ -250,7 +249,7 @@ struct tracker_start tracker_save(const struct tracker *tracker)
 		.gain = tracker->gain,
 		.offset_c = tracker->belief.x[X_OFFSET],
 		.hysteresis = tracker->history.hysteresis,
-		.rested_v = voltage_at(tracker->curve.voltage_v, tracker->soc.mean) - circuit->fast_v - circuit->slow_v +
-			    tracker->belief.x[X_BIAS] * tracker->profile->tolerance.voltage_v,
+		.rested_v = voltage_at(tracker->curve.voltage_v, tracker->soc.mean) - circuit->fast_v -
+			    circuit->slow_v + tracker->belief.x[X_BIAS] * tracker->profile->tolerance.voltage_v,
 	};
 }

@@ -89,8 +89,10 @@ static int check_log(const char *path, const struct csv_log *log, const struct c
 			     row->voltage_v > profile->overvoltage.trip + beyond_trip_v;
 	}
 	if (2 * n_foreign > log->n_rows)
-		return complain(EX_DATAERR, "%s: voltage_v is mostly far outside %g to %g V; write one cell's volts, "
-				"or name another profile", path, profile->empty_v, profile->full_v);
+		return complain(EX_DATAERR,
+				"%s: voltage_v is mostly far outside %g to %g V; write one cell's volts, "
+				"or name another profile",
+				path, profile->empty_v, profile->full_v);
 	return 0;
 }
 
@@ -154,8 +156,8 @@ static int run_replay(const struct ctl_options *options, int argc, char **argv)
 	CLEANUP(csv_log_free) struct csv_log log = { 0 };
 	struct request request;
 	struct error error;
-	int status = options->json ? complain(EX_USAGE, "replay prints CSV; leave out --json") :
-				     parse_request(argc, argv, &request);
+	int status = options->json ? complain(EX_USAGE, "replay prints CSV; leave out --json")
+				   : parse_request(argc, argv, &request);
 
 	if (status == 0)
 		status = load_cell(&request, &config.cell);

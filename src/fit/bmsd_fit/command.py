@@ -49,7 +49,7 @@ def list_files(paths: list[Path]) -> list[Path]:
 def check_outputs(arguments: argparse.Namespace, files: list[Path]) -> None:
     if arguments.plot and arguments.plot.suffix.lower() not in PLOT_TYPES:
         raise InputError(f"{arguments.plot}: the plot's name must end in one of {', '.join(PLOT_TYPES)}")
-    for path in filter(None, (arguments.output, arguments.plot)):
+    for path in (path for path in (arguments.output, arguments.plot) if path):
         if path.resolve() in (file.resolve() for file in files) or path.suffix.lower() == ".csv":
             raise InputError(f"{path}: that looks like a log, and would be overwritten; name another output")
         if not path.parent.is_dir():

@@ -42,7 +42,7 @@ class Log:
 
     @property
     def charge_ah(self) -> Array:
-        return np.cumsum(self.current_a * self.step_s) / 3600
+        return np.cumsum(self.current_a * self.step_s / 3600)
 
 
 def decode(data: bytes) -> str:

@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from .model import OCV_SOC, RESISTANCES, SOC_KNOTS, TEMPERATURE_KNOTS_C, Tables
@@ -19,7 +20,8 @@ def plot_fit(survey: Survey, tables: Tables, path: Path) -> None:
 
     curve.plot(100 * OCV_SOC, tables["ocv_v"])
     curve.set(title="Rested voltage at 25 °C", xlabel="charge, %", ylabel="V")
-    for celsius, steady in zip(TEMPERATURE_KNOTS_C, sum(tables[name] for name in RESISTANCES) / survey.capacity_ah):
+    steady_ohm = np.sum([tables[name] for name in RESISTANCES], axis=0) / survey.capacity_ah
+    for celsius, steady in zip(TEMPERATURE_KNOTS_C, steady_ohm):
         resistance.semilogy(100 * SOC_KNOTS, 1000 * steady, label=f"{celsius:.0f} °C")
     resistance.set(title="Resistance to a steady current", xlabel="charge, %", ylabel="mΩ")
     resistance.legend(fontsize="x-small", ncol=2)

@@ -1,14 +1,17 @@
 """Reads the profile that lends its limits, and writes the fitted one."""
 
+import importlib
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from .logs import Array, InputError, decode
 from .model import LINEAR, SOC_KNOTS, TEMPERATURE_KNOTS_C, Model, Tables
 from .survey import Run, Survey
+
+# By name, so that checking the types does not need stubs for it.
+yaml = importlib.import_module("yaml")
 
 VERSION = 1
 LENT_KEYS = ("full_v", "float_v", "empty_v", "deep_discharge_v", "charge_rate_c", "discharge_rate_c", "limits")

@@ -51,7 +51,7 @@ def differences(knots: Array, unit: float, order: int) -> Array:
     for _ in range(order):
         spans = np.diff(at)
         rows, at = np.diff(rows, axis=0) / spans[:, None], (at[1:] + at[:-1]) / 2
-    return rows * np.sqrt(spans)[:, None]
+    return np.asarray(rows * np.sqrt(spans)[:, None])
 
 
 def prior(name: str, survey: Survey) -> Array:

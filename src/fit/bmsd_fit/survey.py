@@ -57,7 +57,7 @@ def counted_soc(log: Log, capacity_ah: float, ocv_v: Array) -> Array:
     moved = log.charge_ah / capacity_ah
     first, last = np.interp(log.voltage_v[[0, -1]], ocv_v, OCV_SOC)
     if moved[-1] > 0.5 and last > 1 - NEAR_END_SOC and not sweep(log, 1):
-        return 1 + moved - moved[-1]
+        return moved + 1 - float(moved[-1])
     loaded = log.current_a[0] < -0.05 * capacity_ah
     return moved + (1.0 if first > 1 - NEAR_END_SOC or loaded else 0.0 if first < NEAR_END_SOC else float(first))
 
