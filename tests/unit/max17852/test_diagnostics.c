@@ -196,6 +196,28 @@ static void module_whose_balancing_timer_stands_still_is_not_bled(UNUSED void **
 	assert_int_equal(peek(bench, 1, 0x6F), 1);
 }
 
+static void diagnostics_never_pull_the_alert_line_even_for_a_moment(UNUSED void **state)
+{
+	struct bench *bench = pack_new((struct pack){ SPI, .chain_keys = "alert: {chip: gpiochip0, line: 4}" });
+	struct platform *platform = sim_platform(bench->sim);
+	struct gpio_port *alert;
+
+	/* With cells this far apart the comparator is made to flag them. */
+	bench_sim(bench, "cell 3 voltage 3.45");
+	run_healthy_ms(bench, 100);
+	assert_int_equal(platform->open_gpio(platform, &bench->config->strings->chains->alert, GPIO_INPUT_WITH_EDGES,
+					     &alert, NULL),
+			 0);
+	run_healthy_ms(bench, ROUND_MS);
+	expect_all_to_pass(bench, 0);
+	assert_int_equal(alert->wait_edges(alert, 0), 0);
+
+	bench_sim(bench, "cell 3 voltage 3.9");
+	bench_scan(bench);
+	assert_true(alert->wait_edges(alert, 0) > 0);
+	PORT_CLOSE(alert);
+}
+
 /* Where the data sheet can be read in two ways, the model has the other as a quirk. */
 static void driver_works_whichever_way_the_data_sheet_is_read(UNUSED void **state)
 {
@@ -234,6 +256,7 @@ int diagnostic_tests(void)
 		TEST(chip_that_cannot_be_trusted_gives_no_readings_or_trips_from_the_start),
 		TEST(dead_pump_monitor_and_a_receiver_with_one_wire_are_found),
 		TEST(module_whose_balancing_timer_stands_still_is_not_bled),
+		TEST(diagnostics_never_pull_the_alert_line_even_for_a_moment),
 		TEST(driver_works_whichever_way_the_data_sheet_is_read),
 	};
 

@@ -171,6 +171,47 @@ static void spoilt_request_costs_no_scan_and_gives_no_old_reading(UNUSED void **
 	}
 }
 
+static struct platform real_platform;
+static struct spi_port real_port;
+static bool swap_pending;
+
+/* Puts the answer for cell 1 in the place of that for cell 2, where it passes every CRC. */
+static int transfer_and_swap(struct spi_port *port, const struct spi_frame *frames, size_t n_frames)
+{
+	int r = real_port.transfer(port, frames, n_frames);
+
+	for (size_t i = 1; i < n_frames && swap_pending; i++) {
+		if (frames[i].tx[0] == (0x80 | 0x48 >> 1) && !(frames[i].tx[1] & 0x80)) {
+			memcpy(frames[i].rx, frames[i - 1].rx, 4);
+			swap_pending = false;
+		}
+	}
+	return r;
+}
+
+static int open_swapping_spi(struct platform *platform, const char *device, const struct spi_settings *settings,
+			     struct spi_port **ret, struct error *error)
+{
+	assert_int_equal(real_platform.open_spi(platform, device, settings, ret, error), 0);
+	real_port = **ret;
+	(*ret)->transfer = transfer_and_swap;
+	return 0;
+}
+
+static void spi_answer_from_the_wrong_register_is_noticed(UNUSED void **state)
+{
+	struct bench *bench = pack_new((struct pack){ SPI });
+
+	real_platform = *sim_platform(bench->sim);
+	sim_platform(bench->sim)->open_spi = open_swapping_spi;
+	bench_sim(bench, "cell 2 voltage 3.4");
+	run_healthy_ms(bench, 100);
+	swap_pending = true;
+	run_healthy_ms(bench, 100);
+	assert_false(swap_pending);
+	assert_near(bench->scan->modules[0].cell_v[1], 3.4, 0.002);
+}
+
 static void shutdown_line_powers_the_chain_down_for_sleep(UNUSED void **state)
 {
 	struct bench *bench =
@@ -267,6 +308,7 @@ int link_tests(void)
 		TEST(wiring_that_differs_from_the_configuration_is_named),
 		TEST(replies_may_come_a_byte_at_a_time),
 		TEST(spoilt_request_costs_no_scan_and_gives_no_old_reading),
+		TEST(spi_answer_from_the_wrong_register_is_noticed),
 		TEST(shutdown_line_powers_the_chain_down_for_sleep),
 		TEST(chain_keeps_to_the_shortest_period_that_the_check_accepts),
 		TEST(scan_of_32_is_within_15_percent_of_the_least_the_protocol_allows),
