@@ -75,11 +75,32 @@ static bool result_moved(const struct run *run, size_t index, double lsb_v)
 	       mc33775a_looks_open(run->afe, (int16_t)normal * lsb_v, (int16_t)loaded * lsb_v);
 }
 
-static void report_open(struct run *run, const char *name, const char *what, const char *list)
+static void report_list(struct run *run, const char *name, const char *what, const char *list)
 {
-	report_add(run->report, name, verdict(!list[0]), "open %s:%s", what, list[0] ? list : " none");
+	report_add(run->report, name, verdict(!list[0]), "%s:%s", what, list[0] ? list : " none");
 	if (list[0] && !run->finding[0])
-		snprintf(run->finding, sizeof(run->finding), "the last self-test found open %s:%s", what, list);
+		snprintf(run->finding, sizeof(run->finding), "the last self-test found %s:%s", what, list);
+}
+
+/* With these limits every cell is both too high and too low. */
+static void test_comparators(struct run *run)
+{
+	static const uint16_t limits[] = { NO_LOWER_LIMIT, NO_UPPER_LIMIT, NO_UPPER_LIMIT };
+	const struct module_config *config = module_of(run->afe, run->module);
+	struct mc33775a_link *link = &run->afe->link;
+	uint16_t flags[FLAGS_SIZE] = { 0 };
+	char cells[LIST_SIZE] = "";
+
+	mc33775a_link_write_many(link, device_of(run->module), PRMM + VC_OV_LIMIT, limits, ARRAY_SIZE(limits));
+	mc33775a_link_read(link, device_of(run->module), PRMM + VC_OV_FLAGS, flags, FLAGS_SIZE);
+	mc33775a_link_pause(link, ASSUMED_COMPARATOR_US);
+	mc33775a_measure(run->afe, run->module, run->module + 1, OPEN_LOAD_OFF);
+	mc33775a_link_read(link, device_of(run->module), PRMM + VC_OV_FLAGS, flags, FLAGS_SIZE);
+	mc33775a_link_flush(link);
+
+	for (unsigned left = config->channels & ~(flags[FLAGS_OV] & flags[FLAGS_UV1]); left; left &= left - 1)
+		text_append(cells, sizeof(cells), " %u", cell_number(config, (unsigned)__builtin_ctz(left)));
+	report_list(run, "limit comparators", "dead comparators of cells", cells);
 }
 
 static void test_cell_inputs(struct run *run)
@@ -95,7 +116,7 @@ static void test_cell_inputs(struct run *run)
 			text_append(cells, sizeof(cells), " %u", cell_number(config, channel));
 		mc33775a_keep_alive(run->afe, run->afe->n_present);
 	}
-	report_open(run, "open load, cell pins", "cell inputs", cells);
+	report_list(run, "open load, cell pins", "open inputs of cells", cells);
 }
 
 static void load_pins(struct run *run, unsigned pins)
@@ -121,7 +142,7 @@ static void test_analog_pins(struct run *run)
 	for (unsigned pin = 0; pin < N_PINS; pin++)
 		if ((analog & BIT(pin)) && result_moved(run, APP_PINS + pin, CELL_LSB_V))
 			text_append(pins, sizeof(pins), " %u", pin);
-	report_open(run, "open load, analog pins", "pins", pins);
+	report_list(run, "open load, analog pins", "open pins", pins);
 }
 
 static void test_inputs(struct run *run)
@@ -151,7 +172,7 @@ static void report_setup(const struct run *run)
 int mc33775a_self_test(struct afe *afe, size_t module, struct report *report, struct error *error)
 {
 	static void (*const tests[])(struct run *) = { test_supply_monitors, test_units, test_calibration,
-						       test_inputs };
+						       test_comparators, test_inputs };
 	struct run run = { afe, module, &afe->devices[module], report };
 	int r = mc33775a_begin(afe, module, error);
 
