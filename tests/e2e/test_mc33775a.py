@@ -102,7 +102,8 @@ def test_an_mc33772c_junction_box_gives_the_string_its_current_and_ends_the_prec
 
 
 def test_the_documented_commands_answer_while_it_stays_connected(start_rig, start_daemon):
-    daemon = connect(start_rig, start_daemon, pack(string(chain("mc33775a", TPL, modules(2), options={"i2c_khz": 100}))))
+    two_modules = chain("mc33775a", TPL, modules(2), options={"i2c_khz": 100})
+    daemon = connect(start_rig, start_daemon, pack(string(two_modules)))
 
     def ask(*arguments):
         """A busy machine can cost a receive, which the command reports and its user would try again."""
@@ -115,5 +116,5 @@ def test_the_documented_commands_answer_while_it_stays_connected(start_rig, star
     assert "0x1234 0x0007" in ask("chip", "set-storage", "0x1234", "7")
     assert "SYS_COM_CFG" in ask("registers")
     assert "calibration" in ask("self-test")
-    assert "4142" in ask("i2c", "0x50", "0x41", "--read", 2)
+    assert "0x41 0x42" in ask("i2c", "0x50", "0x41", "--read", 2)
     assert daemon.rig.string()["closings"]["positive"] == 1

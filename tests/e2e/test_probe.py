@@ -16,6 +16,8 @@ CHAINS = [
     ("max17852", {"type": "uart"}, [14, 14, 9]),
     ("max17852", {"type": "uart", "loopback": "internal"}, [8, 14]),
     ("max17852", {**SPI, "type": "max17841"}, [14, 10]),
+    ("mc33775a", SPI, [14]),
+    ("mc33775a", TPL, [14, 4, 12]),
 ]
 
 

@@ -73,7 +73,7 @@ static void what_is_wrong_from_the_start_is_in_the_first_scan(UNUSED void **stat
 
 static void lost_start_of_a_check_raises_nothing(UNUSED void **state)
 {
-	static const char *const starts[] = { "84101403FC01", "84101403FA02" };
+	static const char *const starts[] = { "84101403FC01", "84101403F802" };
 	struct bench *bench = chain_start((struct chain){ 0 });
 
 	for (size_t i = 0; i < ARRAY_SIZE(starts); i++) {
