@@ -65,7 +65,7 @@ static const struct key inverter_keys[] = {
 	  .help = "The SocketCAN interface." },
 	{ "profile", CHOICE_KEY(struct inverter_config, profile, inverter_names),
 	  .help = "The dialect that the inverter expects." },
-	{ "period_ms", INTEGER_KEY(struct inverter_config, period_ms, 100, 5000), .fallback = 1000,
+	{ "period_ms", INTEGER_KEY(struct inverter_config, period_ms, 200, 2000), .fallback = 1000,
 	  .help = "The time between sets of frames." },
 	{ "invert_current", BOOL_KEY(struct inverter_config, invert_current),
 	  .help = "Send the current with the opposite sign." },

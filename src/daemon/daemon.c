@@ -107,6 +107,8 @@ static int start_publishers(struct daemon *daemon)
 	struct publisher **next = daemon->publishers;
 	int r = mqtt_publisher_new(&daemon->host, next);
 
+	if (r >= 0)
+		r = inverter_publisher_new(&daemon->host, ++next);
 	if (r >= 0 && daemon->options->use_dbus)
 		r = dbus_publisher_new(&daemon->host, daemon->options->dbus_scope, ++next);
 	daemon->n_publishers = (size_t)(next - daemon->publishers) + (r >= 0);

@@ -1,0 +1,1 @@
+sources += files('can.c', 'frames.c', 'publisher.c', 'report.c')
