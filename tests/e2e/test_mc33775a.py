@@ -104,6 +104,7 @@ def test_an_mc33772c_junction_box_gives_the_string_its_current_and_ends_the_prec
 def test_the_documented_commands_answer_while_it_stays_connected(start_rig, start_daemon):
     two_modules = chain("mc33775a", TPL, modules(2), options={"i2c_khz": 100})
     daemon = connect(start_rig, start_daemon, pack(string(two_modules)))
+    closings = daemon.rig.string()["closings"]
 
     def ask(*arguments):
         """A busy machine can cost a receive, which the command reports and its user would try again."""
@@ -117,4 +118,4 @@ def test_the_documented_commands_answer_while_it_stays_connected(start_rig, star
     assert "SYS_COM_CFG" in ask("registers")
     assert "calibration" in ask("self-test")
     assert "0x41 0x42" in ask("i2c", "0x50", "0x41", "--read", 2)
-    assert daemon.rig.string()["closings"]["positive"] == 1
+    assert daemon.rig.string()["closings"] == closings

@@ -1,7 +1,6 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "bmsd/config_load.h"
 #include "mc33775a/fixture.h"
 
 static double value_of(const struct answer *answer, const char *name)
@@ -214,12 +213,7 @@ static void probes_tell_the_two_nxp_families_apart(UNUSED void **state)
 				bench_restart_host(bench);
 			}
 		}
-		/* Foreign frames break the data sheet's rules by their nature, so bench_free() would object. */
-		afe_chain_free(bench->chain);
-		sim_free(bench->sim);
-		config_free(bench->config);
-		free(bench->scan);
-		free(bench);
+		chain_abandon(bench);
 	}
 }
 

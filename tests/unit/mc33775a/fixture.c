@@ -3,6 +3,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "afe/mc33775a/frame.h"
+#include "bmsd/config_load.h"
+
 #define MAX_FRAME_SIZE 14
 
 struct tap tap;
@@ -145,6 +148,24 @@ void scan_quietly(struct bench *bench, unsigned duration_ms)
 			assert_int_equal(bench->scan->modules[i].open_taps, 0);
 		}
 	}
+}
+
+void poke(struct bench *bench, uint16_t address, uint16_t value)
+{
+	uint8_t frame[MAX_FRAME_SIZE], unread[MAX_FRAME_SIZE];
+	size_t size = mc33775a_frame_write(frame, (struct mc33775a_target){ 1, 1, address }, &value, 1);
+
+	bench_wait_ms(bench, 1);
+	bench->model->spi(bench->chips, 1, &(struct spi_frame){ frame, unread, size, 2000000 }, sim_now_us(bench->sim));
+}
+
+void chain_abandon(struct bench *bench)
+{
+	afe_chain_free(bench->chain);
+	sim_free(bench->sim);
+	config_free(bench->config);
+	free(bench->scan);
+	free(bench);
 }
 
 unsigned peek(const struct bench *bench, size_t module, unsigned address)

@@ -22,6 +22,10 @@ const char *chain_yaml(struct chain chain);
 struct bench *chain_build(struct chain chain);
 struct bench *chain_start(struct chain chain);
 void scan_quietly(struct bench *bench, unsigned duration_ms);
+/* Writes a register of the chip on SPI behind the driver's back. */
+void poke(struct bench *bench, uint16_t address, uint16_t value);
+/* For a test that breaks the data sheet's rules on purpose, to which bench_free() would object. */
+void chain_abandon(struct bench *bench);
 unsigned peek(const struct bench *bench, size_t module, unsigned address);
 bool alarm_line_is_asserted(const struct bench *bench);
 
@@ -34,7 +38,7 @@ struct answer {
 
 const struct answer *request(struct bench *bench, struct afe_request request);
 const struct answer *command(struct bench *bench, size_t module, const char *name, const char *arguments);
-const struct report_row *row_of(const struct answer *answer, const char *name);
+const struct report_row *row_of(const struct answer *given, const char *name);
 /* For a group's teardown. */
 int forget_answer(void **state);
 

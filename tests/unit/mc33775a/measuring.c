@@ -170,6 +170,19 @@ static void cell_beyond_the_adc_is_unknown_and_an_alarm(UNUSED void **state)
 	bench_free(bench);
 }
 
+static void one_invalid_cell_spoils_the_module(UNUSED void **state)
+{
+	struct bench *bench = chain_start((struct chain){ .bus = ON_SPI });
+
+	poke(bench, 0x1400, 0x0190);
+	poke(bench, 0x1808, 0x3FEF);
+	poke(bench, 0x1400, 0x0191);
+	bench_scan(bench);
+	assert_false(bench->scan->modules[0].fresh);
+	assert_contains(bench->scan->problem, "invalid");
+	bench_free(bench);
+}
+
 int measuring_tests(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -180,6 +193,7 @@ int measuring_tests(void)
 		cmocka_unit_test(missed_capture_is_not_passed_off_as_a_fresh_window),
 		cmocka_unit_test(lost_request_costs_no_scan),
 		cmocka_unit_test(module_that_misses_its_reset_does_not_share_its_address),
+		cmocka_unit_test(one_invalid_cell_spoils_the_module),
 		cmocka_unit_test(cell_beyond_the_adc_is_unknown_and_an_alarm),
 	};
 

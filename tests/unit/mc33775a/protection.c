@@ -262,11 +262,43 @@ static void longest_chain_starts_with_the_shortest_time_out(UNUSED void **state)
 	bench_free(bench);
 }
 
+static void module_is_not_fresh_before_its_start_up_checks_are_through(UNUSED void **state)
+{
+	/* The reads of the synchronous results, and of the thermistors for the check of VAUX. */
+	static const struct {
+		const char *frame;
+		unsigned times;
+	} cases[] = { { "4410187F", 8 }, { "4410183F", 4 } };
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct bench *bench = chain_build((struct chain){ 1 });
+
+		tap.lose = cases[i].frame;
+		tap.n_lost = cases[i].times;
+		bench_scan(bench);
+		assert_false(bench->scan->modules[0].fresh);
+		scan_quietly(bench, 0);
+		bench_free(bench);
+	}
+}
+
+static void emergency_discharge_is_an_alarm(UNUSED void **state)
+{
+	struct bench *bench = chain_start((struct chain){ .bus = ON_SPI });
+
+	poke(bench, 0x1004, 0xDEAD);
+	bench_scan(bench);
+	assert_true(bench->scan->modules[0].alarms & ALARM_INTERNAL);
+	chain_abandon(bench);
+}
+
 int protection_tests(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(defects_raise_their_alarm_in_routine_running_and_drop_it_when_repaired),
 		cmocka_unit_test(what_is_wrong_from_the_start_is_in_the_first_scan),
+		cmocka_unit_test(module_is_not_fresh_before_its_start_up_checks_are_through),
+		cmocka_unit_test(emergency_discharge_is_an_alarm),
 		cmocka_unit_test(lost_start_of_a_check_raises_nothing),
 		cmocka_unit_test(wrong_vaux_is_an_alarm_and_not_a_wrong_temperature_alone),
 		cmocka_unit_test(temperature_limits_lie_at_their_margin),

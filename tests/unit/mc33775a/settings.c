@@ -160,14 +160,10 @@ static void setting_that_does_not_arrive_is_never_taken_for_done(UNUSED void **s
 
 static void setting_that_changes_behind_its_back_is_noticed_and_restored(UNUSED void **state)
 {
-	static const uint8_t raise_limits[] = { 0x84, 0x10, 0xD8, 0x10, 0x3F, 0xFF, 0x6A,
-						0x89, 0x3F, 0x6A, 0x3F, 0x6A, 0x9B, 0xE4 };
 	struct bench *bench = chain_start((struct chain){ .bus = ON_SPI });
-	uint8_t unread[sizeof(raise_limits)];
 	bool noticed = false;
 
-	bench->model->spi(bench->chips, 1, &(struct spi_frame){ raise_limits, unread, sizeof(raise_limits), 2000000 },
-			  clock_now_us(bench->clock));
+	poke(bench, 0x1811, 0x6A89);
 	assert_int_equal(peek(bench, 0, 0x1811), 0x6A89);
 	for (int scan = 0; scan < 25; scan++) {
 		bench_scan(bench);
