@@ -1,1 +1,2 @@
+subdir('integrations')
 subdir('profiles')

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import SOURCE_ROOT, Broker, Daemon, MessageBus, Rig, pack
+from harness import SOURCE_ROOT, Broker, Daemon, MessageBus, Rig, WebServer, pack
 
 LOG_TAIL_SIZE = 6000
 SANITIZER_MARKS = ("ThreadSanitizer", "AddressSanitizer", "LeakSanitizer", "runtime error:")
@@ -102,4 +102,14 @@ def start_daemon(request, workdir, session_bus, start_rig):
                         **options)
         request.addfinalizer(lambda: stop_and_check(daemon))
         return daemon.start() if start else daemon
+    return make
+
+
+@pytest.fixture
+def start_web(request, workdir, session_bus):
+    """start_web(bus=session_bus)"""
+    def make(bus=session_bus):
+        web = WebServer(new_directory(workdir, "web"), bus)
+        request.addfinalizer(lambda: stop_and_check(web))
+        return web.start()
     return make

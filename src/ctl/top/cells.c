@@ -10,6 +10,7 @@
 #define BAR_TRIMMINGS 16 /* the number, the voltage, the marks and the spaces between them */
 #define MAP_LABEL_WIDTH 4
 #define TEMPERATURE_WIDTH 10
+#define STRING_MAX_CELLS (STRING_MAX_CHAINS * CHAIN_MAX_MODULES * MODULE_MAX_CELLS)
 
 struct scale {
 	double low_v, high_v;

@@ -12,8 +12,8 @@ static const struct {
 	const char *label, *key, *reason, *unit;
 	int decimals;
 } limits[] = {
-	{ "Charge to", "charge_voltage_limit_v", "charge_voltage_limit_reason", "V", 2 },
-	{ "Charge at", "charge_current_limit_a", "charge_current_limit_reason", "A", 1 },
+	{ "Voltage", "charge_voltage_limit_v", "charge_voltage_limit_reason", "V", 2 },
+	{ "Charge", "charge_current_limit_a", "charge_current_limit_reason", "A", 1 },
 	{ "Discharge", "discharge_current_limit_a", "discharge_current_limit_reason", "A", 1 },
 };
 
@@ -64,7 +64,7 @@ static void draw_limits(struct canvas *canvas, const cJSON *state, int lines_eac
 	for (size_t i = 0; i < ARRAY_SIZE(limits); i++) {
 		double limit = member_number(state, limits[i].key);
 
-		canvas_print(canvas, INK_PLAIN, LABEL "%s", i == 0 ? "Limits" : "", limits[i].label);
+		canvas_print(canvas, INK_PLAIN, LABEL "%-9s", i == 0 ? "Limits" : "", limits[i].label);
 		canvas_print(canvas, limit > 0 ? INK_STRONG : INK_TRIP, "%9s  ",
 			     quantity(limit, limits[i].decimals, limits[i].unit).text);
 		canvas_wrap(canvas, INK_PLAIN, member_text(state, limits[i].reason), lines_each);

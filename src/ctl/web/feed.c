@@ -103,7 +103,9 @@ char *feed_live(struct feed *feed)
 char *feed_trends(struct feed *feed)
 {
 	pthread_mutex_lock(&feed->lock);
-	CLEANUP(json_delete) cJSON *json = trends_json(&feed->trends, feed_now_us());
+	/* A point that is still waiting for its first reading is no gap. */
+	CLEANUP(json_delete)
+	cJSON *json = trends_json(&feed->trends, fresh_reading(feed) ? feed->read_us : feed_now_us());
 
 	pthread_mutex_unlock(&feed->lock);
 	return cJSON_PrintUnformatted(json);

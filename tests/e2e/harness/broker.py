@@ -25,7 +25,7 @@ class Broker(Process):
     `login` is a (user, password) that every client must give. The port stays the same over restarts.
     """
 
-    def __init__(self, directory, tls_name=None, login=None):
+    def __init__(self, directory, tls_name=None, login=None, more_settings=()):
         self.directory = directory
         self.port = free_port()
         self.url = f"ssl://localhost:{self.port}" if tls_name else f"tcp://{HOST}:{self.port}"
@@ -38,6 +38,7 @@ class Broker(Process):
                     f"allow_anonymous {'false' if login else 'true'}"]
         settings += self._make_certificate(tls_name) if tls_name else []
         settings += self._make_passwords(*login) if login else []
+        settings += more_settings
         config = directory / "mosquitto.conf"
         config.write_text("\n".join(settings) + "\n")
         super().__init__([find_program("mosquitto"), "-c", config], directory / "mosquitto.log")

@@ -69,3 +69,9 @@ def write_config(path, config):
     text = config if isinstance(config, str) else yaml.dump(config, Dumper=Dumper, sort_keys=False)
     path.write_text(text, encoding="utf-8")
     return path
+
+
+def big_pack(**keys):
+    """868 cells: a full chain of 62 modules."""
+    bus = {"type": "tpl", "device": "/dev/spidev0.0", "rx_device": "/dev/spidev1.0"}
+    return pack(string(chain("mc33771c", bus, [module(14, count=62)])), scan_period_ms=500, **keys)

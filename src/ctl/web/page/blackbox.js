@@ -7,11 +7,12 @@ const RETRY_MS = 1500;
 
 const plots = [
   CELL_PLOT,
-  { title: "Current", unit: "A", decimals: 1, leastSpan: 2, withZero: true, lines: [{ key: "current_a", tone: "good" }] },
+  { title: "Current", unit: "A", decimals: 1, leastSpan: 2, withZero: true,
+    lines: [{ key: "current_a", tone: "good" }] },
   TEMPERATURE_PLOT,
-  { title: "Limits", unit: "A", decimals: 0, leastSpan: 2, bounds: [0, Infinity], lines: [
-    { key: "charge_current_limit_a", tone: "good", label: "in" },
-    { key: "discharge_current_limit_a", tone: "cool", label: "out" },
+  { title: "Limits", unit: "A", decimals: 0, leastSpan: 2, bounds: [0, Infinity], inSteps: true, lines: [
+    { key: "charge_current_limit_a", tone: "good", label: "charge" },
+    { key: "discharge_current_limit_a", tone: "cool", label: "discharge" },
   ] },
 ].map((options) => new Plot({ ...options, zeroLabel: "trip", marksZero: true }));
 
@@ -56,7 +57,7 @@ function noteOn(box, table) {
   if (loaded.problem) return `This black box could not be loaded: ${loaded.problem}`;
   if (!table) return loaded.tables ? `It has no scans of ${box.string}.` : "Loading…";
   const message = latest.events?.find(({ seq }) => seq === box.seq)?.message;
-  return `${table.time_s.length} scans around the trip${message ? `: ${message}` : "."}`;
+  return `${table.time_s.length} scans around the trip. ${message ?? ""}`;
 }
 
 export function showBlackBoxes(reading) {

@@ -20,7 +20,8 @@ let latest = {};
 let layout = { shape: "", strings: [] };
 let pointedAt = null;
 
-const inWords = (value, unit = shown.unit) => quantity(known(value) ? value * shown.factor : null, shown.decimals, unit);
+const inWords = (value, unit = shown.unit) =>
+  quantity(known(value) ? value * shown.factor : null, shown.decimals, unit);
 
 function buildString(string, isLarge) {
   const tiles = string[shown.key].map((_, i) => element("div", "tile", element("small", "", i + 1), element("b")));
@@ -28,7 +29,8 @@ function buildString(string, isLarge) {
   let first = 0;
   const modules = isLarge ? tiles : string[shown.groups].flatMap((size, i) => {
     const own = tiles.slice(first, first += size);
-    return size ? [element("div", "module", element("small", "muted", i + 1), element("div", "", ...own))] : [];
+    return size ? [element("div", "module", element("small", "muted", `M${i + 1}`), element("div", "", ...own))]
+      : [];
   });
   const grid = element("div", isLarge ? "large" : "small", ...modules);
   grid.style.setProperty("--per-module", Math.max(...string[shown.groups]));

@@ -20,9 +20,9 @@ export function fill(parent, children) {
     parent.replaceChildren(...children);
 }
 
-// Each row is a label, a value and perhaps a remark.
+// Each row is a label, a value, and perhaps a remark and a tone.
 export function fillFacts(id, rows) {
-  fill(byId(id), rows.map(([label, value, remark]) => element("div", "",
+  fill(byId(id), rows.map(([label, value, remark, tone]) => element("div", tone,
     element("dt", "", label), element("dd", "", value), ...(remark ? [element("dd", "remark", remark)] : []))));
 }
 
@@ -60,7 +60,7 @@ export function duration(seconds) {
 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const codeInWords = (code) => sentence(code.replaceAll("_", " ").replace(/^afe /, "monitor chip: "));
-export const clockTime = (time) => new Date(time).toLocaleTimeString([], { hourCycle: "h23" });
+const clockTime = (time) => new Date(time).toLocaleTimeString([], { hourCycle: "h23" });
 export const dayAndTime = (time) =>
   `${new Date(time).toLocaleDateString([], { month: "short", day: "numeric" })}, ${clockTime(time)}`;
 

@@ -1,7 +1,6 @@
 // The header, faults, charge, power, limits and events. Without a state, each of them shows as unknown.
 import {
-  byId, clockTime, codeInWords, dayAndTime, duration, element, fill, fillFacts, known, quantity, scaled, sentence,
-  UNKNOWN,
+  byId, codeInWords, dayAndTime, duration, element, fill, fillFacts, known, quantity, scaled, sentence, UNKNOWN,
 } from "./common.js";
 
 const IDLE_BELOW_A = 0.05;
@@ -11,6 +10,7 @@ const FAULTS_SHOWN = 4;
 export const stateTone = (state) => ({ connected: "good", monitoring: "good", fault: "trip" })[state] ?? "";
 
 let showsAllFaults = false;
+let lastTime = null;
 
 byId("notices").addEventListener("click", (event) => {
   if (event.target.matches("button")) showsAllFaults = !showsAllFaults;
@@ -20,8 +20,9 @@ function showHeader(state) {
   if (state) {
     byId("name").textContent = state.name;
     byId("simulated").hidden = !state.simulated;
-    byId("updated").textContent = `Updated ${clockTime(state.time)}`;
+    lastTime = state.time;
   }
+  byId("updated").textContent = lastTime ? `${state ? "Updated" : "Last heard"} ${dayAndTime(lastTime)}` : "";
   byId("state").textContent = state?.state ?? "no data";
   byId("state").className = `pill ${state ? stateTone(state.state) : "lost"}`;
   document.title = [byId("name").textContent + (byId("simulated").hidden ? "" : " (simulated)"),
@@ -44,21 +45,22 @@ function showNotices({ state, problem }) {
   if (!state)
     notices.push(notice("lost", "Data lost", `The state of the pack is unknown: ${problem}.`));
   else if (!state.valid)
-    notices.unshift(notice("lost", "Readings lost", "Some cells have no fresh reading. What is unknown is left blank."));
+    notices.unshift(notice("lost", "Readings lost", "Some cells have no fresh reading. A dash is an unknown value."));
   fill(byId("notices"), notices);
 }
 
 function showCharge(state) {
   byId("soc").textContent = quantity(state.soc_pct, 0, "%");
-  byId("uncertainty").textContent = known(state.soc_uncertainty_pct) ? `± ${state.soc_uncertainty_pct}` : "";
+  byId("uncertainty").textContent =
+    known(state.soc_uncertainty_pct) ? `± ${Math.ceil(state.soc_uncertainty_pct)}` : "";
   byId("arc").style.strokeDasharray = `${state.soc_pct ?? 0} 100`;
   byId("arc").style.visibility = state.soc_pct > 0 ? "visible" : "hidden";
   byId("arc").classList.toggle("low", state.soc_pct < LOW_CHARGE_PCT);
   fillFacts("charge-facts", [
     ["Left", scaled(state.remaining_wh, "Wh")],
-    known(state.time_to_full_s) ? ["Full in", duration(state.time_to_full_s)]
+    state.current_a > IDLE_BELOW_A ? ["Full in", duration(state.time_to_full_s)]
       : ["Empty in", duration(state.time_to_empty_s)],
-    ["Health", quantity(state.soh_pct, 0, "%")],
+    ["Health", state.valid && !known(state.soh_pct) ? "not learned" : quantity(state.soh_pct, 0, "%")],
     ["Cycles", quantity(state.cycles, 1)],
   ]);
 }
@@ -79,8 +81,10 @@ function showPower(state) {
 }
 
 function showLimits(state) {
-  const row = (label, stem, decimals, unit) => [label, quantity(state[`${stem}_${unit.toLowerCase()}`], decimals, unit),
-    sentence(state[`${stem}_reason`] ?? UNKNOWN)];
+  const row = (label, stem, decimals, unit) => {
+    const limit = state[`${stem}_${unit.toLowerCase()}`];
+    return [label, quantity(limit, decimals, unit), sentence(state[`${stem}_reason`] ?? ""), limit === 0 && "trip"];
+  };
   fillFacts("limits", [
     row("Charge voltage", "charge_voltage_limit", 2, "V"),
     row("Charge current", "charge_current_limit", 1, "A"),

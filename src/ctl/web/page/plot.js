@@ -51,13 +51,14 @@ function stretches(values, test) {
 }
 
 export class Plot {
-  // `lines` holds a `key`, a `tone` and perhaps a `label` each. `zeroLabel` names the time 0.
+  // `lines` holds a `key`, a `tone` and perhaps a `label` for figures and a `legend` each.
+  // `zeroLabel` names the time 0.
   constructor(options) {
     this.options = options;
     this.figures = element("span", "figures");
     this.svg = shape("svg", { height: HEIGHT, role: "img", "aria-label": options.title });
-    this.node = element("figure", "", element("figcaption", "", element("span", "", options.title), this.figures),
-      this.svg);
+    const title = element("span", "", options.title, element("span", "muted", ` ${options.unit}`));
+    this.node = element("figure", "", element("figcaption", "", title, this.figures), this.svg);
     this.svg.addEventListener("pointermove", (event) => this.point(event.clientX));
     this.svg.addEventListener("pointerdown", (event) => this.point(event.clientX));
     this.svg.addEventListener("pointerleave", () => this.point(null));
@@ -127,29 +128,34 @@ export class Plot {
     const times = this.data.time_s, values = this.data[key];
     return stretches(values, known).flatMap(([first, last]) => {
       const points = values.slice(first, last + 1)
-        .map((value, i) => `${this.x(times[first + i]).toFixed(1)} ${this.y(value).toFixed(1)}`);
+        .map((value, i) => [this.x(times[first + i]).toFixed(1), this.y(value).toFixed(1)]);
+      const moves = points.map(([x, y], i) => (!i ? `M${x} ${y}` : this.options.inSteps ? `H${x}V${y}` : `L${x} ${y}`));
       // "h0" makes a dot of a lone point.
-      const d = `M${points.join("L")}h0`;
+      const d = `${moves.join("")}h0`;
       const line = shape("path", { class: `line ${tone}`, d });
       if (!this.options.withZero || key !== this.options.lines[0].key) return [line];
       return [shape("path", { class: `area ${tone}`, d: `${d}V${this.y(0)}H${this.x(times[first])}Z` }), line];
     });
   }
 
-  // The caption gives the values under the pointer, or else those at the time 0.
+  // The caption gives the values under the pointer, or else those at a marked time 0. A trend's last point is
+  // not given unasked, since it could pass for the present.
   cursor() {
-    const { lines, unit, decimals, marksZero } = this.options, times = this.data.time_s;
+    const { lines, decimals, marksZero } = this.options, times = this.data.time_s;
     const isPointing = known(this.pointerX);
     const distance = (i) => Math.abs(this.x(times[i]) - (isPointing ? this.pointerX : this.x(0)));
     const index = times.reduce((best, _, i) => (distance(i) < distance(best) ? i : best), 0);
-    this.figures.replaceChildren(...lines.map(({ key, tone, label }) =>
-      element("span", tone, `${label ?? ""} ${quantity(this.data[key][index], decimals, unit)}`)));
+    this.figures.replaceChildren(...lines.map(({ key, tone, label, legend }) =>
+      element("span", tone, isPointing || marksZero ? `${label ?? ""} ${quantity(this.data[key][index], decimals)}`
+        : legend ?? "")));
     return [marksZero && this.upright(0, "zero"), isPointing && this.upright(times[index], "cursor")].filter(Boolean);
   }
 }
 
-const extremes = (stem, unit) =>
-  [{ key: `${stem}_min_${unit}`, tone: "cool", label: "▼" }, { key: `${stem}_max_${unit}`, tone: "warm", label: "▲" }];
+const extremes = (stem, unit) => [
+  { key: `${stem}_min_${unit}`, tone: "cool", label: "▼", legend: "lowest" },
+  { key: `${stem}_max_${unit}`, tone: "warm", label: "▲", legend: "highest" },
+];
 
 // The plots that both the trends and a black box have.
 export const CELL_PLOT = { title: "Cells", unit: "V", decimals: 3, leastSpan: 0.02, lines: extremes("cell", "v") };

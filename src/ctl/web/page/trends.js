@@ -1,5 +1,5 @@
 // The recent past, as bmsctl web has kept it.
-import { byId, download, known, offerChoice } from "./common.js";
+import { byId, download, offerChoice } from "./common.js";
 import { CELL_PLOT, Plot, TEMPERATURE_PLOT } from "./plot.js";
 
 // A server that has only just started spreads what it has over the whole width.
@@ -20,11 +20,7 @@ function show() {
   const span = spans?.[chosen];
   if (!span) return plots.forEach((plot) => plot.show(null));
 
-  // The newest point may simply not have had its first reading yet.
-  const series = Object.entries(span).filter(([, values]) => Array.isArray(values));
-  const isPending = span.soc_pct.length > 1 && !series.some(([, values]) => known(values.at(-1)));
-  const data = Object.fromEntries(series.map(([key, values]) => [key, isPending ? values.slice(0, -1) : values]));
-  data.time_s = data.soc_pct.map((_, i, all) => (i + 1 - all.length) * span.step_s);
+  const data = { ...span, time_s: span.soc_pct.map((_, i, all) => (i + 1 - all.length) * span.step_s) };
   plots.forEach((plot) => plot.show(data, Math.min(data.time_s[0], -LEAST_POINTS * span.step_s), 0));
 }
 
