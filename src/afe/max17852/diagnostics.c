@@ -1,4 +1,5 @@
 /* Runs the checks: one now and then behind a scan, and all of them on request. */
+#include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -6,6 +7,10 @@
 
 /* One setting is read back in every so many scans that have no check. */
 #define SCANS_PER_SETTING 2
+/* Cells count as steady within this, over conversions at uneven gaps that span a cycle of mains ripple. */
+#define STEADY_V 0.015
+#define STEADY_CONVERSIONS 6
+#define STEADY_GAP_STEP_US 400
 
 enum {
 	ROUTINE = BIT(0),  /* the others run on request, and from then on while they fail */
@@ -87,7 +92,25 @@ static int run_once(struct afe *afe, const struct check *check, uint32_t modules
 	return modules ? check->run(afe, modules, check->variant) : 0;
 }
 
-/* A step in the load, a noisy conversion or a wire that has just come off must not condemn a chip. */
+/* Measures the module again and again. Returns 1 as soon as its cells are seen to move. */
+static int cells_move(struct afe *afe, uint32_t *own, const struct max17852_module *state)
+{
+	double lowest_v = state->lowest_v, highest_v = state->highest_v;
+
+	for (unsigned i = 0; *own && i < STEADY_CONVERSIONS; i++) {
+		max17852_pause(&afe->link, i ? i * STEADY_GAP_STEP_US : max17852_settling_us(afe->context->chain));
+
+		int r = max17852_measure_cells(afe, own);
+
+		if (r < 0)
+			return r;
+		if (fabs(state->lowest_v - lowest_v) > STEADY_V || fabs(state->highest_v - highest_v) > STEADY_V)
+			return 1;
+	}
+	return 0;
+}
+
+/* Ripple, a step in the load, a noisy conversion or a wire that has just come off must not condemn a chip. */
 static int confirm(struct afe *afe, const struct check *check, size_t module)
 {
 	uint32_t own = BIT(module);
@@ -95,10 +118,10 @@ static int confirm(struct afe *afe, const struct check *check, size_t module)
 
 	if (check->flags & OF_CELLS) {
 		r = max17852_check_wires(afe, own, WIRES_BOTH);
-		if (r < 0)
-			return r;
-		max17852_pause(&afe->link, max17852_settling_us(afe->context->chain));
-		r = max17852_measure_cells(afe, &own);
+		if (r >= 0)
+			r = cells_move(afe, &own, &afe->modules[module]);
+		if (r > 0)
+			return max17852_skip(afe, own, "the cells move too fast for two conversions to be compared");
 	}
 	afe->modules[module].verdict = VERDICT_NONE;
 	return r < 0 ? r : run_once(afe, check, own);
@@ -129,6 +152,23 @@ static int run_check(struct afe *afe, const struct check *check, uint32_t module
 int max17852_check_new_modules(struct afe *afe, uint32_t modules)
 {
 	return run_check(afe, &checks[0], modules);
+}
+
+/* An open wire reads as normal, so a module gives no readings, and no switch closes on it, until it has had this. */
+int max17852_check_new_wires(struct afe *afe)
+{
+	static const struct check wires = { "sense_wires", max17852_check_wires, WIRES_BOTH, NO_ALARM };
+	uint32_t modules = max17852_active(afe) & afe->unchecked;
+	int r = run_check(afe, &wires, modules);
+
+	if (r < 0 || !modules)
+		return r;
+
+	for (EACH_BIT(module, modules))
+		if (afe->modules[module].verdict != VERDICT_NONE)
+			afe->unchecked &= ~BIT(module);
+	max17852_pause(&afe->link, max17852_settling_us(afe->context->chain));
+	return 0;
 }
 
 static int read_back_a_setting(struct afe *afe, uint32_t modules)

@@ -141,6 +141,8 @@ static int measure(struct afe *afe, struct chain_scan *scan, uint32_t *converted
 
 	if (r >= 0)
 		r = max17852_configure(afe, error);
+	if (r >= 0)
+		r = max17852_link_error(&afe->link, 0, max17852_check_new_wires(afe), error);
 	if (r < 0)
 		return r;
 
@@ -275,7 +277,7 @@ int max17852_scan(struct afe *afe, const struct chain_demand *demand, struct cha
 	afe->unfinished = max17852_active(afe) & ~converted;
 	afe->unseeded = afe->unfinished;
 	/* A module that was reset sits this scan out, so that one which keeps resetting is never trusted. */
-	converted &= ~afe->was_reset;
+	converted &= ~(afe->was_reset | afe->unchecked);
 	for (EACH_BIT(module, converted))
 		take_readings(afe, module, &scan->modules[module]);
 	take_current(afe, demand, scan);

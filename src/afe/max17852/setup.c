@@ -161,6 +161,7 @@ int max17852_configure(struct afe *afe, struct error *error)
 		return max17852_link_error(&afe->link, first, r, error);
 
 	afe->configured |= modules;
+	afe->unchecked |= modules;
 	afe->unseeded |= modules;
 	return 0;
 }

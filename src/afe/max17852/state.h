@@ -35,6 +35,7 @@ struct afe {
 	uint32_t parked;     /* running an automatic mode, which locks the scan settings */
 	uint32_t unseeded;   /* their filter is yet to get its first reading */
 	uint32_t unfinished; /* their conversion did not end in the previous scan */
+	uint32_t unchecked;  /* their wires have not been checked since they were set up */
 	uint32_t was_reset;  /* since the previous scan */
 	bool manual_balancing;
 	uint64_t timer_started_us; /* of manual balancing; 0 unless it runs in every module */
@@ -150,6 +151,7 @@ int max17852_watch_parked(struct afe *afe);
 /* diagnostics.c: a step of the routine checks, on modules that have just been scanned. */
 int max17852_diagnose(struct afe *afe, uint32_t modules);
 int max17852_check_new_modules(struct afe *afe, uint32_t modules);
+int max17852_check_new_wires(struct afe *afe);
 void max17852_report_checks(const struct afe *afe, size_t module, struct module_scan *result);
 int max17852_self_test(struct afe *afe, size_t module, struct report *report, struct error *error);
 

@@ -121,6 +121,46 @@ static void open_wire_is_named_at_every_tap_while_balancing(UNUSED void **state)
 	}
 }
 
+static void wire_that_is_open_at_the_start_shows_in_the_first_scan(UNUSED void **state)
+{
+	static const char *const buses[] = { UART, SPI, BRIDGE };
+
+	for (size_t i = 0; i < ARRAY_SIZE(buses); i++) {
+		for (unsigned tap = 0; tap <= 14; tap += 7) {
+			struct bench *bench = pack_new((struct pack){ buses[i] });
+
+			bench_sim(bench, "wire %u open", tap);
+			bench_scan(bench);
+			assert_int_equal(bench->scan->modules[0].open_taps, BIT(tap));
+		}
+	}
+}
+
+static void module_whose_wires_could_not_be_checked_at_the_start_is_checked_before_it_counts(UNUSED void **state)
+{
+	struct bench *bench = pack_new((struct pack){ .count = 2 });
+
+	bench_sim(bench, "wire 28 open");
+	bench_sim(bench, "chip 2 stuck");
+	bench_run_ms(bench, 300);
+	bench_sim(bench, "chip 2 ok");
+	for (int i = 0; i < 3; i++) {
+		bench_scan(bench);
+		assert_true(!bench->scan->modules[1].fresh || bench->scan->modules[1].open_taps == BIT(14));
+	}
+	expect_all_fresh(bench);
+}
+
+/* As under a motor drive or a single-phase inverter, no two conversions see the same voltage. */
+static void ripple_on_the_cells_fails_no_check(UNUSED void **state)
+{
+	struct bench *bench = pack_new((struct pack){ .module = "cells: 3" });
+
+	bench_sim(bench, "cell all free");
+	bench_sim(bench, "noise 0.08");
+	run_healthy_ms(bench, 60 * ROUND_MS);
+}
+
 static void wire_check_is_skipped_where_the_drop_is_too_small_to_see(UNUSED void **state)
 {
 	struct bench *bench = pack_new((struct pack){ .top_keys = "balancing: {resistor_ohm: 1000}" });
@@ -251,6 +291,9 @@ int diagnostic_tests(void)
 		TEST(each_check_fails_on_its_defect_and_passes_without_it),
 		TEST(spi_reports_its_own_clock_faults),
 		TEST(open_wire_is_named_at_every_tap_while_balancing),
+		TEST(wire_that_is_open_at_the_start_shows_in_the_first_scan),
+		TEST(module_whose_wires_could_not_be_checked_at_the_start_is_checked_before_it_counts),
+		TEST(ripple_on_the_cells_fails_no_check),
 		TEST(wire_check_is_skipped_where_the_drop_is_too_small_to_see),
 		TEST(upset_threshold_is_put_right_by_routine_scanning),
 		TEST(chip_that_cannot_be_trusted_gives_no_readings_or_trips_from_the_start),
