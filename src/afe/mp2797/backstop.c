@@ -230,20 +230,26 @@ static bool set_short_circuit(struct build *build, const struct comparator *comp
 
 static void build_currents(struct build *build)
 {
+	static const struct flow {
+		enum limit_id slow, fast;
+		enum mp2797_option short_circuit;
+	} flows[] = {
+		{ LIMIT_DISCHARGE_OVERCURRENT, LIMIT_DISCHARGE_OVERCURRENT_FAST, OPT_SHORT_CIRCUIT_A },
+		{ LIMIT_CHARGE_OVERCURRENT, LIMIT_CHARGE_OVERCURRENT_FAST, OPT_CHARGE_SHORT_CIRCUIT_A },
+	};
 	struct mp2797_settings *settings = build->settings;
+	bool reversed = mp2797_is_reversed(build->context);
+	const struct flow *discharge = &flows[reversed], *charge = &flows[!reversed];
 	/* There is one charge stage, which serves the slow limit if it can wait that long. */
-	enum limit_id charge = chip_can_wait_for(build, LIMIT_CHARGE_OVERCURRENT) ? LIMIT_CHARGE_OVERCURRENT
-										  : LIMIT_CHARGE_OVERCURRENT_FAST;
+	enum limit_id charge_limit = chip_can_wait_for(build, charge->slow) ? charge->slow : charge->fast;
 	unsigned over = 0, shorts = 0;
 
-	over |= set_overcurrent(build, &oc1, LIMIT_DISCHARGE_OVERCURRENT) ? OC1_DCHG_ENABLES : 0;
-	over |= set_overcurrent(build, &oc2, LIMIT_DISCHARGE_OVERCURRENT_FAST) ? OC2_DCHG_ENABLES : 0;
-	over |= set_overcurrent(build, &oc_charge, charge) ? OC_CHG_ENABLES : 0;
-	if (set_short_circuit(build, &sc, OPT_SHORT_CIRCUIT_A, LIMIT_DISCHARGE_OVERCURRENT,
-			      LIMIT_DISCHARGE_OVERCURRENT_FAST))
+	over |= set_overcurrent(build, &oc1, discharge->slow) ? OC1_DCHG_ENABLES : 0;
+	over |= set_overcurrent(build, &oc2, discharge->fast) ? OC2_DCHG_ENABLES : 0;
+	over |= set_overcurrent(build, &oc_charge, charge_limit) ? OC_CHG_ENABLES : 0;
+	if (set_short_circuit(build, &sc, discharge->short_circuit, discharge->slow, discharge->fast))
 		shorts |= SC_DCHG_ENABLES;
-	if (set_short_circuit(build, &sc_charge, OPT_CHARGE_SHORT_CIRCUIT_A, LIMIT_CHARGE_OVERCURRENT,
-			      LIMIT_CHARGE_OVERCURRENT_FAST))
+	if (set_short_circuit(build, &sc_charge, charge->short_circuit, charge->slow, charge->fast))
 		shorts |= SC_CHG_ENABLES;
 
 	mp2797_set_field(settings, REG_OCFT_CTRL, OCFT_ENABLES, over);
@@ -307,10 +313,13 @@ static void build_thermistors(struct build *build, uint32_t suspended)
 		}
 	}
 
-	for (size_t i = 0; i < ARRAY_SIZE(stages); i++)
-		set_ntc_threshold(build, stages[i].name, stages[i].reg, &cells,
-				  build->config->limits[stages[i].limit].trip,
-				  afe_backstop(build->config, stages[i].limit));
+	for (size_t i = 0; i < ARRAY_SIZE(stages); i++) {
+		/* A chip that mistakes the direction gets the wider limits, the first two, for both. */
+		enum limit_id limit = stages[mp2797_is_reversed(build->context) ? i % 2 : i].limit;
+
+		set_ntc_threshold(build, stages[i].name, stages[i].reg, &cells, build->config->limits[limit].trip,
+				  afe_backstop(build->config, limit));
+	}
 	set_ntc_threshold(build, "board hot", REG_NTCM_OTHR, &board, board_c, board_c);
 	mp2797_set_field(settings, REG_NTCC_UTHR_CHG, TEMPERATURE_HYST, NTC_HYSTERESIS);
 	mp2797_set_field(settings, REG_NTCM_OTHR, TEMPERATURE_HYST, NTC_HYSTERESIS);

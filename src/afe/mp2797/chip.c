@@ -230,6 +230,7 @@ static int check_short_circuits(const struct config *config, const struct string
 
 	for (size_t i = 0; i < ARRAY_SIZE(stages); i++) {
 		double wanted_a = chain->options[stages[i].option];
+		double range_v = stages[current->invert ? 1 - i : i].range_v;
 		double limit_a = fmax(config->limits[stages[i].slow].trip, config->limits[stages[i].fast].trip);
 
 		if (!known(wanted_a))
@@ -240,9 +241,9 @@ static int check_short_circuits(const struct config *config, const struct string
 			return error_set(error, -EINVAL, "%s needs the shunt on this chip; remove it", *key);
 		if (wanted_a <= limit_a)
 			return error_set(error, -EINVAL, "set %s above the over-current limit of %g A", *key, limit_a);
-		if (wanted_a * current->shunt_ohm > stages[i].range_v)
+		if (wanted_a * current->shunt_ohm > range_v)
 			return error_set(error, -EINVAL, "with this shunt, set %s to at most %g", *key,
-					 floor(stages[i].range_v / current->shunt_ohm));
+					 floor(range_v / current->shunt_ohm));
 	}
 	*key = NULL;
 	return 0;

@@ -62,6 +62,12 @@ static inline unsigned mp2797_option(const struct chain_config *chain, enum mp27
 	return (unsigned)chain->options[option];
 }
 
+/* With the shunt the other way round, the chip takes a charge for a discharge. */
+static inline bool mp2797_is_reversed(const struct afe_context *context)
+{
+	return context->shunt_module >= 0 && context->string->current.invert;
+}
+
 /* The least time that one scan of the configured channels takes. */
 uint64_t mp2797_conversion_us(const struct module_config *module);
 /* From the last feed to the reset. */

@@ -6,6 +6,7 @@
 #define FT_ADC BIT(16 + 5)
 
 #define FT_HELD (FT_OC1_DCHG | FT_OC2_DCHG | FT_OC_CHG | FT_SC_DCHG | FT_SC_CHG | FT_DRIVER)
+#define OVERCURRENT_ALARMS (ALARM_CHARGE_OVERCURRENT | ALARM_DISCHARGE_OVERCURRENT)
 #define FT_NTC (FT_NTC_HOT | FT_NTC_COLD)
 
 /* Every cause raises a flag or a fault when it appears, so the live status of a quiet chip is read only this often. */
@@ -173,6 +174,8 @@ static void add_alarm(const struct afe *afe, const struct protection *protection
 	enum module_alarm alarm = afe->faults.any_use & protection->fault ? ALARM_TEMPERATURE : protection->alarm;
 	unsigned cells = protection->live == WHOLE_WORD ? afe->link.regs[protection->status] : 0;
 
+	if (mp2797_is_reversed(afe->context) && (alarm & OVERCURRENT_ALARMS))
+		alarm ^= OVERCURRENT_ALARMS;
 	if (cells)
 		afe_scan_alarm(module, alarm, "%s on cell %zu", protection->text,
 			       afe->context->chain->modules->first_cell + (size_t)__builtin_ctz(cells) + 1);

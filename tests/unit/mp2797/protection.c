@@ -288,6 +288,35 @@ static void current_faults_act_without_the_host_and_stay_until_the_core_lets_go(
 	bench_free(bench);
 }
 
+static void reversed_shunt_keeps_each_limit_with_its_direction(UNUSED void **state)
+{
+	static const struct {
+		int current_a, temperature_c;
+		unsigned alarms;
+	} cases[] = {
+		{ -38, 25, 0 },
+		{ -5, -10, 0 },
+		{ -5, 55, 0 },
+		{ -50, 25, ALARM_DISCHARGE_OVERCURRENT },
+		{ 25, 25, ALARM_CHARGE_OVERCURRENT },
+		{ 80, 25, ALARM_SHORT_CIRCUIT },
+		{ -5, 70, ALARM_TEMPERATURE },
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+		struct bench *bench = pack_connect(
+			(struct pack){ .current = "{type: afe, module: 1, shunt_ohm: 0.001, invert: true}" });
+
+		bench_sim(bench, "temperature 2 %d", cases[i].temperature_c);
+		bench_sim(bench, "load %d", cases[i].current_a);
+		bench_run_ms(bench, 2000);
+		if (alarms(bench) != cases[i].alarms)
+			fail_msg("%d A at %d C: alarms 0x%x", cases[i].current_a, cases[i].temperature_c,
+				 alarms(bench));
+		bench_free(bench);
+	}
+}
+
 static void failed_turn_on_is_a_switch_alarm_and_is_not_retried_unasked(UNUSED void **state)
 {
 	static const char *const defects[] = { "packp_short", "soft_start_overload", "fet_timeout" };
@@ -370,6 +399,7 @@ int run_protection_tests(void)
 		cmocka_unit_test(charge_temperature_bars_charging_alone_until_the_discharge_limit),
 		cmocka_unit_test(faults_of_both_directions_hold_the_mosfets_off_while_their_cause_lasts),
 		cmocka_unit_test(current_faults_act_without_the_host_and_stay_until_the_core_lets_go),
+		cmocka_unit_test(reversed_shunt_keeps_each_limit_with_its_direction),
 		cmocka_unit_test(failed_turn_on_is_a_switch_alarm_and_is_not_retried_unasked),
 		cmocka_unit_test(dead_cell_flag_stays_until_the_core_asks_to_charge_again),
 		cmocka_unit_test(standby_hands_an_idle_load_to_the_p_mosfet),
