@@ -56,6 +56,17 @@ static bool addresses_are_suspect(struct afe *afe, uint64_t measured)
 	return afe->doubted_since_us && now_us(afe) - afe->doubted_since_us > DOUBT_US;
 }
 
+static void withhold_untested(struct afe *afe, uint64_t measured, struct chain_scan *scan)
+{
+	FOR_EACH_DEVICE(afe, measured) {
+		if (!device->newcomer)
+			continue;
+		scan->modules[device->node.position].fresh = false;
+		afe_scan_problem(scan, "module %u has not had its wires tested yet",
+				 afe_module_number(afe->context, device->node.position));
+	}
+}
+
 int mc3377xc_scan(struct afe *afe, const struct chain_demand *demand, struct chain_scan *scan, struct error *error)
 {
 	uint64_t deadline_us = scan->taken_us + afe->context->config->scan_period_ms * US_PER_MS * BUSY_PCT / 100;
@@ -78,6 +89,7 @@ int mc3377xc_scan(struct afe *afe, const struct chain_demand *demand, struct cha
 	mc3377xc_take_faults(afe, measured, scan);
 
 	mc3377xc_check_newcomers(afe, measured);
+	withhold_untested(afe, measured, scan);
 	mc3377xc_run_due_check(afe, measured, deadline_us);
 	FOR_EACH_DEVICE(afe, measured)
 		mc3377xc_take_check_results(afe, device, &scan->modules[device->node.position]);

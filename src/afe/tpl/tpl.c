@@ -156,7 +156,7 @@ static void hand_out_replies(const uint8_t *received, struct tpl_request *reques
 	}
 }
 
-static int exchange(struct tpl *tpl, struct tpl_request *requests, size_t n_requests, size_t per_receive)
+int tpl_exchange(struct tpl *tpl, struct tpl_request *requests, size_t n_requests)
 {
 	int r = 0;
 
@@ -164,7 +164,7 @@ static int exchange(struct tpl *tpl, struct tpl_request *requests, size_t n_requ
 		requests[i].result = -ECANCELED;
 
 	for (size_t done = 0, n, size; r >= 0 && done < n_requests; done += n) {
-		n = plan_receive(tpl, requests + done, MIN(n_requests - done, per_receive), &size);
+		n = plan_receive(tpl, requests + done, MIN(n_requests - done, RECEIVE_MAX_REQUESTS), &size);
 		r = n > 0 ? send_and_receive(tpl, n, size, requests[done + n - 1].busy_us) : -EMSGSIZE;
 		if (r >= 0)
 			hand_out_replies(tpl->received, requests + done, n);
@@ -178,16 +178,6 @@ static int exchange(struct tpl *tpl, struct tpl_request *requests, size_t n_requ
 		if (requests[i].result < 0)
 			return requests[i].result;
 	return 0;
-}
-
-int tpl_exchange(struct tpl *tpl, struct tpl_request *requests, size_t n_requests)
-{
-	return exchange(tpl, requests, n_requests, RECEIVE_MAX_REQUESTS);
-}
-
-int tpl_exchange_singly(struct tpl *tpl, struct tpl_request *requests, size_t n_requests)
-{
-	return exchange(tpl, requests, n_requests, 1);
 }
 
 int tpl_send_pulses(struct tpl *tpl, uint16_t pulse_us, uint16_t pause_us)

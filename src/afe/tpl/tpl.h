@@ -34,8 +34,6 @@ int tpl_enable(struct tpl *tpl, struct error *error);
  * not 0; tpl_is_link_error() tells them apart.
  */
 int tpl_exchange(struct tpl *tpl, struct tpl_request *requests, size_t n_requests);
-/* The same with a receive for each request. It is slower, but a time-out then marks just where the chain ends. */
-int tpl_exchange_singly(struct tpl *tpl, struct tpl_request *requests, size_t n_requests);
 
 /* Whether a result is about the wire or the chain, and not about a port, which would have to be opened again. */
 bool tpl_is_link_error(int result);

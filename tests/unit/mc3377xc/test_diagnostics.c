@@ -247,6 +247,29 @@ static void a_failed_diagnostic_can_be_made_a_warning(UNUSED void **state)
 	assert_int_equal(bench->scan->modules[0].alarms, ALARM_ADVISORY);
 }
 
+static void calibration_that_did_not_load_stays_a_trip(UNUSED void **state)
+{
+	build((struct pack){ 0 });
+	bench_sim(bench, "chip 2 defect fuse_load");
+	bench_scan(bench);
+	/* The fuses load only at a reset, so from here on nothing sets the flag again. */
+	bench_sim(bench, "chip 2 repair fuse_load");
+	for (int scan = 0; scan < 20; scan++) {
+		bench_scan(bench);
+		assert_int_equal(bench->scan->modules[1].alarms, ALARM_INTERNAL);
+	}
+}
+
+static void waking_a_missing_module_leaves_no_errors_in_those_before_it(UNUSED void **state)
+{
+	start((struct pack){ 0 });
+	bench_sim(bench, "link break 2");
+	for (int scan = 0; scan < 20; scan++) {
+		bench_scan(bench);
+		assert_int_equal(peek(0, 0x23) >> 8, 0);
+	}
+}
+
 int run_diagnostic_tests(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -264,6 +287,8 @@ int run_diagnostic_tests(void)
 		TEST(every_module_of_the_longest_chain_has_its_wires_checked_in_the_period),
 		TEST(a_hot_thermistor_is_not_taken_for_an_open_pin),
 		TEST(a_shorted_balancer_is_left_out_while_the_others_go_on),
+		TEST(calibration_that_did_not_load_stays_a_trip),
+		TEST(waking_a_missing_module_leaves_no_errors_in_those_before_it),
 		TEST(a_failed_diagnostic_can_be_made_a_warning),
 	};
 

@@ -7,7 +7,8 @@
 static struct {
 	struct spi_port port, *real;
 	unsigned n_frames, victim;
-	uint64_t mute_until_us; /* until then, every read of INIT at CID 2 is lost */
+	const char *muted;	/* the first five bytes of a frame */
+	uint64_t mute_until_us; /* until then, every such frame is lost */
 	bool alert_seen;
 } tap;
 
@@ -17,7 +18,7 @@ static int transfer(UNUSED struct spi_port *port, const struct spi_frame *frames
 
 	for (size_t i = 0; r >= 0 && i < n_frames; i++) {
 		bool muted = bench && clock_now_us(bench->clock) < tap.mute_until_us && frames[i].size == 6 &&
-			     memcmp(frames[i].tx, "\x00\x01\x01\x02\x01", 5) == 0;
+			     memcmp(frames[i].tx, tap.muted, 5) == 0;
 
 		if ((++tap.n_frames == tap.victim && bench) || muted)
 			bench_sim(bench, "link drop 1");
@@ -157,6 +158,7 @@ static void two_chips_with_one_address_are_put_right_by_a_new_start(UNUSED void 
 	const char *rule;
 
 	break_and_mend();
+	tap.muted = "\x00\x01\x01\x02\x01"; /* read INIT at CID 2 */
 	tap.mute_until_us = clock_now_us(bench->clock) + 300 * US_PER_MS;
 	bench_run_ms(bench, 6000);
 	run_healthy_ms(100);
@@ -173,12 +175,29 @@ static void two_chips_with_one_address_are_put_right_by_a_new_start(UNUSED void 
 	bench = NULL;
 }
 
+static void a_module_gives_no_readings_until_its_wires_could_be_tested(UNUSED void **state)
+{
+	start_tapped((struct pack){ .modules = "{cells: 3}" });
+	bench_sim(bench, "chip 1 reset");
+	tap.muted = "\x00\x01\x27\x01\x01"; /* read FAULT_MASK1, on the way into diagnostic mode */
+	tap.mute_until_us = clock_now_us(bench->clock) + 3 * US_PER_S;
+	for (int scan = 0; scan < 5; scan++) {
+		bench_scan(bench);
+		assert_false(bench->scan->modules[0].fresh);
+	}
+	assert_contains(bench->scan->problem, "wires");
+
+	bench_run_ms(bench, 3000);
+	run_healthy_ms(100);
+}
+
 int run_lost_frame_tests(void)
 {
 	const struct CMUnitTest tests[] = {
 		TEST(no_lost_frame_of_a_scan_or_a_diagnostic_raises_an_alarm),
 		TEST(a_lasting_undervoltage_leaves_the_alert_line_to_other_causes),
 		TEST(no_lost_frame_of_a_repair_leaves_modules_mixed_up),
+		TEST(a_module_gives_no_readings_until_its_wires_could_be_tested),
 		TEST(two_chips_with_one_address_are_put_right_by_a_new_start),
 	};
 

@@ -172,14 +172,11 @@ static void a_wrong_echo_withholds_only_its_own_reply(UNUSED void **state)
 	assert_int_equal(replies[1][0], 0xff);
 }
 
-static void single_requests_find_where_the_chain_ends(UNUSED void **state)
+static void a_missing_answer_voids_its_receive_and_cancels_the_rest(UNUSED void **state)
 {
 	fake.mute_value = 50;
 	assert_int_equal(tpl_exchange(fake.tpl, requests, N_REQUESTS), -ETIMEDOUT);
 	assert_true(requests[39].result == 0 && requests[40].result == -ETIMEDOUT && requests[80].result == -ECANCELED);
-
-	assert_int_equal(tpl_exchange_singly(fake.tpl, requests, N_REQUESTS), -ETIMEDOUT);
-	assert_true(requests[49].result == 0 && requests[50].result == -ETIMEDOUT && requests[51].result == -ECANCELED);
 }
 
 static void a_failing_port_is_not_taken_for_a_silent_chain(UNUSED void **state)
@@ -223,7 +220,7 @@ int main(void)
 		TEST(requests_share_a_receive_as_far_as_it_holds_them),
 		TEST(a_frame_waits_for_the_guard_time_and_for_the_reply_before_it),
 		TEST(a_wrong_echo_withholds_only_its_own_reply),
-		TEST(single_requests_find_where_the_chain_ends),
+		TEST(a_missing_answer_voids_its_receive_and_cancels_the_rest),
 		TEST(a_failing_port_is_not_taken_for_a_silent_chain),
 		TEST(the_echo_and_intb_tell_what_is_wrong_with_the_transceiver),
 		TEST(wake_pulses_have_no_clock),
