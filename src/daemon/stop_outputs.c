@@ -1,6 +1,7 @@
 /* Opens the switches after the daemon has died, since a released GPIO line may keep its level. */
 #include <limits.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sysexits.h>
 
 #include "bmsd/bus_linux.h"
@@ -66,23 +67,46 @@ static bool open_noted_coils(FILE *note)
 	return all;
 }
 
-/* The chip's watchdog would do the same a little later. */
-static bool open_fets(const struct config *config, size_t string)
+/* Taking a chain over turns its MOSFETs off and ends all bleeding, also that of a test which no timer would end. */
+static bool calm_chain(const struct config *config, size_t string, size_t index)
 {
-	size_t index = config->strings[string].switching.chain;
-	struct chain_scan *scan = calloc(1, chain_scan_size(config->strings[string].chains[index].n_modules));
+	size_t n_modules = config->strings[string].chains[index].n_modules;
+	struct chain_scan *scan = calloc(1, chain_scan_size(n_modules));
 	struct afe_chain *chain = NULL;
 	bool done = false;
 
 	if (scan && afe_chain_new(config, string, index, linux_platform(), linux_clock(), &chain) >= 0) {
 		afe_chain_scan(chain, &(struct chain_demand){ 0 }, scan);
-		done = scan->modules[0].fresh;
+		done = scan->modules[n_modules - 1].fresh;
 		if (!done)
-			log_message(LOG_ERR, "Cannot turn the MOSFETs off: %s", scan->problem);
+			log_message(LOG_ERR, "Cannot turn off MOSFETs and balancing in string %s: %s",
+				    config->strings[string].name, scan->problem);
 	}
 	afe_chain_free(chain);
 	free(scan);
 	return done;
+}
+
+static bool calm_chains(const struct config *config, bool those_with_fets)
+{
+	bool all = true;
+
+	for (size_t i = 0; i < config->n_strings; i++) {
+		const struct switch_config *switching = &config->strings[i].switching;
+
+		for (size_t chain = 0; chain < config->strings[i].n_chains; chain++)
+			if ((switching->type == SWITCH_AFE_FETS && switching->chain == chain) == those_with_fets)
+				all &= calm_chain(config, i, chain);
+	}
+	return all;
+}
+
+/* As systemd tells ExecStopPost=. The daemon has then left each chain as it should stay, asleep or balancing alone. */
+static bool stopped_in_order(void)
+{
+	const char *result = getenv("SERVICE_RESULT");
+
+	return result && strcmp(result, "success") == 0;
 }
 
 int outputs_open(const char *config_path)
@@ -101,9 +125,9 @@ int outputs_open(const char *config_path)
 	for (size_t i = 0; i < config->n_strings && !noted; i++)
 		for (size_t contactor = CONTACTOR_COUNT; contactor-- > 0;)
 			all &= open_coil(&config->strings[i].switching.contactors[contactor].coil);
-	for (size_t i = 0; i < config->n_strings; i++)
-		if (config->strings[i].switching.type == SWITCH_AFE_FETS)
-			all &= open_fets(config, i);
+	all &= calm_chains(config, true);
+	if (!stopped_in_order())
+		all &= calm_chains(config, false);
 	config_free(config);
 	return all ? EX_OK : EXIT_FAILURE;
 }

@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import chain, module, pack, string, wait_for
+from harness import BUILD_DIR, chain, module, pack, run, string, wait_for
 
 SPIDEV = "/dev/spidev0.0"
 SHUNT = {"type": "afe", "module": 1, "shunt_ohm": 0.0005}
@@ -97,3 +97,20 @@ def test_emergency_discharge_needs_an_open_switch_and_confirming(workdir, start_
     daemon.bmsctl(*command, "--confirm")
     assert "running" in daemon.bmsctl("chip", "auto-status").stdout
     assert "idle" in daemon.bmsctl("chip", "auto-stop").stdout
+
+
+def test_open_outputs_ends_bleeding_after_a_crash_but_not_after_a_stop(workdir, start_rig, start_daemon):
+    rig = start_rig(configuration(workdir, "spi", 1))
+    daemon = start_daemon(rig=rig)
+    daemon.wait_for_state("connected")
+    daemon.bmsctl("disconnect")
+    daemon.wait_for_state("disconnected")
+    daemon.bmsctl("chip", "emergency-discharge", "1", "--module", "1", "--confirm")
+    daemon.kill()
+
+    def bleeds_after(result):
+        run(BUILD_DIR / "src" / "bmsd", "--config", daemon.config_path, "--open-outputs", env={**daemon.env, "SERVICE_RESULT": result})
+        return any(any(rig.string()["bleeding"]) for _ in range(50))
+
+    assert bleeds_after("success")
+    assert not bleeds_after("signal")
