@@ -109,7 +109,8 @@ def test_open_outputs_ends_bleeding_after_a_crash_but_not_after_a_stop(workdir, 
     daemon.kill()
 
     def bleeds_after(result):
-        run(BUILD_DIR / "src" / "bmsd", "--config", daemon.config_path, "--open-outputs", env={**daemon.env, "SERVICE_RESULT": result})
+        env = {**daemon.env, "SERVICE_RESULT": result}
+        run(BUILD_DIR / "src" / "bmsd", "--config", daemon.config_path, "--open-outputs", env=env)
         return any(any(rig.string()["bleeding"]) for _ in range(50))
 
     assert bleeds_after("success")
