@@ -9,6 +9,11 @@
 #include "bmsd/log.h"
 #include "daemon/daemon.h"
 
+/* After an upgrade a new program reads the old daemon's note. A coil is a row: inverted, line, chip and line name. */
+#define NOTE_HEAD "bmsd coils 1\n"
+#define NOTE_END "end\n"
+#define NOTE_ROW_SIZE 256
+
 /* The coils of the running daemon, for the case that its file has been changed or spoilt since it started. */
 static FILE *open_note(const char *mode)
 {
@@ -29,14 +34,17 @@ void outputs_note(const struct config *config)
 	if (!note)
 		return;
 
+	fputs(NOTE_HEAD, note);
 	for (size_t i = 0; i < config->n_strings; i++) {
 		for (size_t contactor = CONTACTOR_COUNT; contactor-- > 0;) {
 			const struct gpio_config *coil = &config->strings[i].switching.contactors[contactor].coil;
 
 			if (coil->present)
-				fwrite(coil, sizeof(*coil), 1, note);
+				fprintf(note, "%d\t%u\t%s\t%s\n", coil->active_low, coil->line, coil->chip,
+					coil->line_name);
 		}
 	}
+	fputs(NOTE_END, note);
 	fclose(note);
 }
 
@@ -54,17 +62,43 @@ static bool open_coil(const struct gpio_config *coil)
 	return true;
 }
 
-static bool open_noted_coils(FILE *note)
+static bool parse_coil(char *row, struct gpio_config *coil)
 {
-	struct gpio_config coil;
-	bool all = true;
+	const char *inverted = strsep(&row, "\t"), *line = strsep(&row, "\t"), *chip = strsep(&row, "\t");
+	const char *line_name = strsep(&row, "\n");
 
-	while (fread(&coil, sizeof(coil), 1, note) == 1) {
-		coil.chip[sizeof(coil.chip) - 1] = coil.line_name[sizeof(coil.line_name) - 1] = '\0';
-		all &= open_coil(&coil);
+	if (!row)
+		return false;
+
+	*coil = (struct gpio_config){ .present = true,
+				      .active_low = inverted[0] == '1',
+				      .line = (unsigned)strtoul(line, NULL, 10) };
+	snprintf(coil->chip, sizeof(coil->chip), "%s", chip);
+	snprintf(coil->line_name, sizeof(coil->line_name), "%s", line_name);
+	return true;
+}
+
+/* Returns whether there is a note in this format, and all of it. A coil that fails to open clears *all. */
+static bool open_noted_coils(bool *all)
+{
+	FILE *note = open_note("re");
+	char row[NOTE_ROW_SIZE];
+	struct gpio_config coil;
+	bool whole = false;
+
+	if (!note)
+		return false;
+
+	bool readable = fgets(row, sizeof(row), note) && strcmp(row, NOTE_HEAD) == 0;
+
+	while (readable && fgets(row, sizeof(row), note)) {
+		whole = strcmp(row, NOTE_END) == 0;
+		readable = !whole && parse_coil(row, &coil);
+		if (readable)
+			*all &= open_coil(&coil);
 	}
 	fclose(note);
-	return all;
+	return whole;
 }
 
 /* Taking a chain over turns its MOSFETs off and ends all bleeding, also that of a test which no timer would end. */
@@ -111,8 +145,8 @@ static bool stopped_in_order(void)
 
 int outputs_open(const char *config_path)
 {
-	FILE *note = open_note("re");
-	bool noted = note, all = !note || open_noted_coils(note);
+	bool all = true;
+	bool noted = open_noted_coils(&all);
 	struct config *config = NULL;
 	char *problems = NULL;
 

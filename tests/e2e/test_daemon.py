@@ -75,6 +75,17 @@ def test_outputs_are_open_after_a_stop_and_after_a_crash(workdir, start_rig, sta
     assert not rig.line(COIL)["high"]
 
 
+@pytest.mark.parametrize("note", ["bmsd coils 2\nend\n", "bmsd coils 1\n0\t17\tgpio"], ids=["newer", "cut short"])
+def test_outputs_open_by_the_file_where_the_daemons_note_cannot_be_read(workdir, start_rig, start_daemon, note):
+    rig = start_rig(contactor_pack(), keep_outputs=True)
+    daemon = start_daemon(rig=rig, env={"RUNTIME_DIRECTORY": workdir})
+    daemon.wait_for_state("connected")
+    daemon.kill()
+    (workdir / "coils").write_text(note)
+    run(BMSD, "--config", daemon.config_path, "--open-outputs", env=daemon.env, check=False)
+    assert not rig.line(COIL)["high"]
+
+
 def test_mosfets_open_after_a_crash_by_command_or_by_the_chips_watchdog(start_rig, start_daemon):
     rig = start_rig(pack(string(chain(options={"watchdog_ms": 4000}))))
     daemon = start_daemon(rig=rig)
