@@ -1,3 +1,4 @@
 subdir('unit')
 subdir('rig')
 subdir('faults')
+subdir('bench')

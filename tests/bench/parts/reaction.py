@@ -1,0 +1,99 @@
+"""
+From a due trip, and from an alert edge, to the GPIO write.
+
+preload/reaction.c makes the edges and takes the times. Here cells are pushed past their limit, and the load is made.
+"""
+
+import itertools
+import math
+import sys
+import time
+from collections import defaultdict
+
+from harness import BUS_NAME, PACK_INTERFACE, PACK_PATH, Process, chain, contactors, line, module, pack, string
+from stage import Stage, may_run_in_real_time, print_table
+
+SECONDS = 150
+STRINGS = 16
+# These trip on a cell's voltage, and the others on their alert line.
+TIMED_STRINGS = range(9)
+TURN_S = 0.2
+DISK_WRITER = """
+import os, sys
+with open(sys.argv[1], "wb", buffering=0) as file:
+    while True:
+        file.seek(0)
+        for _ in range(16):
+            file.write(bytes(1 << 20))
+            os.fsync(file.fileno())
+"""
+
+
+def configuration(directory):
+    """16 strings of 56 cells. The delay is a multiple of the period, like the default, so trips fall due amid scans."""
+    def one_string(number):
+        bus = {"type": "uart", "device": str(directory / f"tty{number}")}
+        alert = {} if number in TIMED_STRINGS else {"alert": line(STRINGS + number)}
+        return string(chain("max17852", bus, [module(14, range(4), count=4)], options={"reply_timeout_ms": 200}, **alert),
+                      name=f"s{number}", switch=contactors(positive=line(number), settle_ms=1))
+    return pack(*map(one_string, range(STRINGS)), protection={"latch_after_trips": 16, "join_window_v": 20},
+                limits={"cell_overvoltage": {"warn_v": 3.45, "trip_v": 3.5, "release_v": 3.4, "delay_ms": 200}})
+
+
+def start_load(stage, daemon, broker):
+    flood = ["dbus-test-tool", "spam", "--session", f"--dest={BUS_NAME}", "--count=1000000000", "--queue=50",
+             "--ignore-errors"]
+    reads = f"while :; do busctl --user call {BUS_NAME} {PACK_PATH} {PACK_INTERFACE} GetCells >/dev/null; done"
+    commands = [flood, ["sh", "-c", reads], [sys.executable, "-c", DISK_WRITER, daemon.state_dir.parent / "busy"]]
+    processes = [Process(command, stage.folder() / "log", daemon.bus.client_env) for command in commands]
+    for process in processes:
+        stage.callback(process.launch().stop)
+    stage.enter_context(broker.frozen())
+    return processes
+
+
+def provoke_trips(daemon, seconds):
+    until = time.monotonic() + seconds
+    for turn in itertools.takewhile(lambda _: time.monotonic() < until, itertools.count()):
+        # Just past the limit, and short of the chip's own, which would trip without the delay.
+        daemon.sim(f"string s{TIMED_STRINGS[turn % len(TIMED_STRINGS)]} cell 1 voltage 3.51")
+        daemon.sim(f"string s{TIMED_STRINGS[(turn - 2) % len(TIMED_STRINGS)]} cell 1 free")
+        if turn % len(TIMED_STRINGS) == 0:
+            daemon.bmsctl("clear-faults", check=False)
+        time.sleep(TURN_S)
+
+
+def take_samples(loaded, seconds):
+    with Stage() as stage:
+        path = stage.directory / "samples"
+        daemon, broker = stage.connected_daemon(configuration(stage.directory), any_state=True, preload=["reaction"],
+                                                env={"BMSD_SAMPLES": path})
+        load = start_load(stage, daemon, broker) if loaded else []
+        start = path.stat().st_size
+        provoke_trips(daemon, seconds)
+        rows = path.read_text()[start:].splitlines()
+        assert all(process.running for process in load), [process.log for process in load]
+
+    samples = defaultdict(list)
+    for kind, time_ns in map(str.split, rows):
+        samples[kind].append(int(time_ns) / 1000)
+    return samples
+
+
+def percentile(values, percent):
+    return sorted(values)[math.ceil(len(values) * percent / 100) - 1]
+
+
+def measure(share):
+    if not may_run_in_real_time():
+        print("Real-time priority is not allowed here, so both loops run without it.\n")
+    rows = []
+    for loaded in (False, True):
+        samples = take_samples(loaded, SECONDS * share)
+        for kind, title in (("timer", "Due trip"), ("edge", "Alert edge")):
+            own, bare = samples[kind], samples["bare-" + kind]
+            rows.append([f"{title}, {'loaded' if loaded else 'idle'}", len(own),
+                         *(f"{percentile(values, percent):.0f} µs" for percent in (50, 99) for values in (own, bare)),
+                         f"{percentile(own, 99) - percentile(bare, 99):+.0f} µs", f"{max(own):.0f} µs",
+                         f"{max(bare):.0f} µs"])
+    print_table(["Case", "Trips", "Median", "Bare", "99th percentile", "Bare", "Difference", "Longest", "Bare"], rows)

@@ -1,0 +1,50 @@
+/*
+ * Counts the scans, the heap in use, and the processor time inside ioctl(). Ahead of the rig's shim, that time is the
+ * talk with the simulator, which a kernel driver replaces on a real host.
+ */
+#include <malloc.h>
+#include <stdarg.h>
+#include <sys/eventfd.h>
+#include <sys/ioctl.h>
+
+#include "preload.h"
+
+#define SCANS_PER_HEAP_READING 1000
+
+enum { SCANS, IOCTL_NS, HEAP_BYTES, N_COUNTERS };
+
+static _Atomic uint64_t *counters;
+
+AT_START static void start(void)
+{
+	counters = map_counters(N_COUNTERS);
+}
+
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name) */
+
+/* A chain's thread rings once for each scan that it has finished. */
+EXPORTED int eventfd_write(int fd, eventfd_t value)
+{
+	if (thread_is("chain") && ++counters[SCANS] % SCANS_PER_HEAP_READING == 0) {
+		struct mallinfo2 heap = mallinfo2();
+
+		counters[HEAP_BYTES] = heap.uordblks + heap.hblkhd;
+	}
+	return NEXT(eventfd_write)(fd, value);
+}
+
+EXPORTED int ioctl(int fd, unsigned long code, ...)
+{
+	va_list arguments;
+
+	va_start(arguments, code);
+	void *argument = va_arg(arguments, void *);
+	va_end(arguments);
+
+	uint64_t before_ns = read_ns(CLOCK_THREAD_CPUTIME_ID);
+	int r = NEXT(ioctl)(fd, code, argument);
+
+	counters[IOCTL_NS] += read_ns(CLOCK_THREAD_CPUTIME_ID) - before_ns;
+	return r;
+}
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
