@@ -1,4 +1,9 @@
-cmocka = dependency('cmocka')
+cmocka = dependency('cmocka', required: false)
+if not cmocka.found()
+  # Installing needs no cmocka, but a test run without the unit tests must not pass.
+  test('cmocka is missing; install it and run meson setup --reconfigure', find_program('false'), suite: 'unit')
+  subdir_done()
+endif
 
 support_sources = []
 subdir('support')

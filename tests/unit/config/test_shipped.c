@@ -10,7 +10,8 @@
 #include "bmsd/paths.h"
 #include "bmsd/text.h"
 
-static char *generated(void (*write)(FILE *))
+/* Not inlined, or GCC 12 for armhf takes the text for a pointer to the variable. */
+__attribute__((noinline)) static char *generated(void (*write)(FILE *))
 {
 	char *text = NULL;
 	size_t size;
