@@ -77,14 +77,21 @@ _bmsd() {
 
 	COMPREPLY=()
 	usage=$("$1" --help 2>/dev/null)
-	if _bmsd_offer_value "$1" "$usage"; then
-		return
-	elif [[ $1 == *bmsd-fit && ${COMP_WORDS[COMP_CWORD]} != -* ]]; then
-		_bmsd_offer_files
+	_bmsd_offer_value "$1" "$usage" || _bmsd_offer_options "$usage"
+}
+
+# Its --help takes a second or more, so only options ask for it.
+_bmsd_fit() {
+	COMPREPLY=()
+	if [[ ${COMP_WORDS[COMP_CWORD]} == -* ]]; then
+		_bmsd "$1"
+	elif [[ ${COMP_WORDS[COMP_CWORD - 1]} == --like ]]; then
+		_bmsd_offer_profiles "$1"
 	else
-		_bmsd_offer_options "$usage"
+		_bmsd_offer_files
 	fi
 }
 
 complete -F _bmsctl bmsctl
-complete -F _bmsd bmsd bmsd-fit
+complete -F _bmsd bmsd
+complete -F _bmsd_fit bmsd-fit
