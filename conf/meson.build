@@ -1,5 +1,6 @@
 subdir('integrations')
 subdir('profiles')
+subdir('scenarios')
 
 # Every configuration in this folder is an example.
 install_subdir(meson.current_source_dir(),

@@ -45,6 +45,13 @@ struct sim_string_truth {
 	unsigned faults; /* enum sim_fault */
 };
 
+struct sim_chain_truth {
+	size_t n_reached; /* modules, from the host's end, that a request would get through to */
+	bool echoes;	  /* one old reply stands in for all that are to come */
+	unsigned resets;  /* of its chips, by `chip MODULE reset` */
+	unsigned faults;  /* enum sim_fault: those of the link and the chips */
+};
+
 struct sim_pack_truth {
 	uint64_t now_us;
 	double bus_v, current_a;
@@ -61,6 +68,7 @@ struct sim_link_counters {
 /* Indexes count from 0, through the string. */
 struct sim_pack_truth sim_pack_truth(struct sim *sim);
 struct sim_string_truth sim_string_truth(struct sim *sim, size_t string);
+struct sim_chain_truth sim_chain_truth(struct sim *sim, size_t string, size_t chain);
 struct sim_cell_truth sim_cell_truth(struct sim *sim, size_t string, size_t cell);
 double sim_temperature_truth_c(struct sim *sim, size_t string, size_t temperature);
 struct sim_link_counters sim_link_counters(struct sim *sim, size_t string, size_t chain);

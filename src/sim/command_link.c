@@ -114,6 +114,7 @@ static int reset_chip(struct sim_call *call)
 {
 	struct sim_module *module = named_module(call);
 
+	module->chain->resets++;
 	module->chain->model->reset(module->chain->chips, place_in_chain(module));
 	sim_chain_follow(module->chain);
 	return 0;

@@ -52,6 +52,7 @@ struct sim_chain {
 	struct sim_link_faults faults;
 	_Atomic uint64_t hangs_until_us;
 	unsigned plug; /* rises with each unplugging, which is the end of the ports that were open */
+	unsigned resets;
 	uint64_t random;
 	size_t last_reply_size;
 	size_t piece_size; /* the most that one serial read gives; 0 leaves it to chance */

@@ -6,12 +6,21 @@ static unsigned when(bool condition, enum sim_fault fault)
 	return condition ? fault : 0;
 }
 
+static unsigned chip_faults(const struct sim_module *module)
+{
+	unsigned faults = when(module->board->cut_off, SIM_FAULT_LINK_DOWN) |
+			  when(module->board->ignores_conversions, SIM_FAULT_CHIP_STUCK);
+
+	for (size_t i = 0; i < SIM_MAX_DEFECTS; i++)
+		faults |= when(module->defects[i].name, SIM_FAULT_CHIP_DEFECT);
+	return faults;
+}
+
 static unsigned module_faults(const struct sim_module *module)
 {
 	const struct sim_board *board = module->board;
 	unsigned faults = when(board->quiet_channels & module->config->channels, SIM_FAULT_CELL_PINNED) |
-			  when(board->open_wires, SIM_FAULT_OPEN_WIRE) | when(board->cut_off, SIM_FAULT_LINK_DOWN) |
-			  when(board->ignores_conversions, SIM_FAULT_CHIP_STUCK) |
+			  when(board->open_wires, SIM_FAULT_OPEN_WIRE) | chip_faults(module) |
 			  when(known(module->pinned_die_c), SIM_FAULT_TEMPERATURE_PINNED);
 
 	for (size_t i = 0; i < module->config->n_cells; i++)
@@ -19,8 +28,6 @@ static unsigned module_faults(const struct sim_module *module)
 	for (size_t i = 0; i < module->config->n_temperatures; i++)
 		faults |= when(known(module->temperatures[i].pinned), SIM_FAULT_TEMPERATURE_PINNED) |
 			  when(module->temperatures[i].state != SIM_THERMISTOR_OK, SIM_FAULT_THERMISTOR);
-	for (size_t i = 0; i < SIM_MAX_DEFECTS; i++)
-		faults |= when(module->defects[i].name, SIM_FAULT_CHIP_DEFECT);
 	return faults;
 }
 
@@ -99,6 +106,33 @@ struct sim_string_truth sim_string_truth(struct sim *sim, size_t string)
 {
 	sim_lock(sim);
 	struct sim_string_truth truth = sim_describe_string(sim, &sim->strings[string]);
+	sim_unlock(sim);
+	return truth;
+}
+
+static size_t count_reached(const struct sim_chain *chain)
+{
+	size_t count = 0;
+
+	if (chain->faults.silent || chain->faults.unplugged || chain->hangs_until_us > chain->sim->now_us)
+		return 0;
+	/* A second port at the far end gets round a break. */
+	while (count < chain->config->n_modules && (!chain->boards[count].cut_off || chain->config->bus.down_device[0]))
+		count++;
+	return count;
+}
+
+struct sim_chain_truth sim_chain_truth(struct sim *sim, size_t string, size_t chain)
+{
+	const struct sim_chain *self = &sim->strings[string].chains[chain];
+	const struct sim_module *modules = &self->string->modules[self->config->first_module];
+
+	sim_lock(sim);
+	struct sim_chain_truth truth = { count_reached(self), self->faults.repeat == SIM_FOREVER, self->resets,
+					 link_faults(self) };
+
+	for (size_t i = 0; i < self->config->n_modules; i++)
+		truth.faults |= chip_faults(&modules[i]);
 	sim_unlock(sim);
 	return truth;
 }

@@ -1,0 +1,2 @@
+ctl_sources += files('scenario.c')
+ctl_commands += ['scenario']

@@ -1,0 +1,2 @@
+install_data('healthy.yaml', 'latch-survives-crash.yaml', 'lost-link.yaml', 'overvoltage.yaml',
+  install_dir: data_dir / 'scenarios')

@@ -1,0 +1,198 @@
+#include "sim/scenario/judge.h"
+
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "bmsd/text.h"
+#include "sim/scenario/evidence.h"
+
+static struct span *spans_new(size_t count)
+{
+	struct span *spans = calloc(count + 1, sizeof(*spans));
+
+	for (size_t i = 0; spans && i < count; i++)
+		spans[i].low[0] = spans[i].high[0] = UNKNOWN;
+	return spans;
+}
+
+struct judge *judge_new(const struct config *config, const struct runner *runner, bool healthy)
+{
+	struct judge *judge = calloc(1, sizeof(*judge));
+
+	if (!judge)
+		return NULL;
+
+	judge->config = config;
+	judge->runner = runner;
+	judge->sim = runner_sim(runner);
+	judge->healthy = healthy;
+	judge->period_us = config->scan_period_ms * US_PER_MS;
+	judge->stale_us = config->stale_after_ms * US_PER_MS;
+	judge->now_us = judge->span_began_us = runner_now_us(runner);
+
+	for (size_t i = 0; i < config->n_strings; i++) {
+		struct string_evidence *string = &judge->strings[i];
+
+		string->config = &config->strings[i];
+		string->index = (int)i;
+		string->cells = spans_new(string->config->n_cells);
+		string->temperatures = spans_new(string->config->n_temperatures);
+		string->modules = calloc(string->config->n_modules, sizeof(*string->modules));
+		if (!string->cells || !string->temperatures || !string->modules) {
+			judge_free(judge);
+			return NULL;
+		}
+		evidence_gather(judge, string, true);
+	}
+	return judge;
+}
+
+void judge_free(struct judge *judge)
+{
+	if (!judge)
+		return;
+
+	for (size_t i = 0; i < judge->config->n_strings; i++) {
+		free(judge->strings[i].cells);
+		free(judge->strings[i].temperatures);
+		free(judge->strings[i].modules);
+	}
+	free(judge);
+}
+
+void judge_object(struct judge *judge, const char *rule, const struct string_evidence *string, const char *format, ...)
+{
+	struct breach *breach = &judge->breach;
+	va_list arguments;
+
+	if (breach->rule)
+		return;
+
+	*breach = (struct breach){ .rule = rule, .at_us = runner_now_us(judge->runner) };
+	if (string)
+		text_append(breach->text, sizeof(breach->text), "string %s: ", string->config->name);
+
+	size_t used = strlen(breach->text);
+
+	va_start(arguments, format);
+	vsnprintf(breach->text + used, sizeof(breach->text) - used, format, arguments);
+	va_end(arguments);
+}
+
+static void check_data_sheets(struct judge *judge)
+{
+	const char *rule;
+
+	if (sim_violations(judge->sim, &rule))
+		judge_object(judge, "data sheet", NULL, "a driver broke this rule: %s", rule);
+}
+
+void judge_look(struct judge *judge)
+{
+	bool up = runner_is_up(judge->runner);
+
+	judge->now_us = runner_now_us(judge->runner);
+	judge->snapshot = runner_snapshot(judge->runner);
+	mark_while(&judge->up, up, judge->now_us);
+	mark_while(&judge->down, !up, judge->now_us);
+	mark_if(&judge->lately_down, !up, judge->now_us);
+
+	bool new_span = judge->now_us - judge->span_began_us > judge->stale_us + judge->period_us;
+
+	if (new_span)
+		judge->span_began_us = judge->now_us;
+	for (size_t i = 0; i < judge->config->n_strings; i++) {
+		struct string_evidence *string = &judge->strings[i];
+
+		evidence_gather(judge, string, new_span);
+		rules_of_switching(judge, string);
+		if (judge->snapshot)
+			rules_of_publishing(judge, string);
+		if (judge->snapshot && judge->newly_published)
+			rules_of_latching(judge, string->index, string->latched);
+	}
+	if (judge->snapshot && judge->newly_published) {
+		rules_of_latching(judge, -1, judge->latched);
+		judge->explained_serial = judge->snapshot->change_serial;
+	}
+	if (judge->newly_published || !up)
+		check_data_sheets(judge);
+	judge->newly_published = false;
+}
+
+void judge_published(struct judge *judge)
+{
+	judge->newly_published = true;
+}
+
+static bool has_every_cell(const struct module_scan *scan, const struct module_config *config)
+{
+	for (size_t i = 0; i < config->n_cells; i++)
+		if (!known(scan->cell_v[i]))
+			return false;
+	return true;
+}
+
+void judge_scan(struct judge *judge, size_t string_index, size_t chain_index, const struct chain_scan *scan,
+		uint64_t began_us)
+{
+	struct string_evidence *string = &judge->strings[string_index];
+	const struct chain_config *config = &string->config->chains[chain_index];
+	struct chain_evidence *chain = &string->chains[chain_index];
+	uint64_t now_us = runner_now_us(judge->runner), taken_us = MIN(scan->taken_us, now_us);
+	bool whole = true;
+
+	for (size_t i = 0; i < config->n_modules; i++) {
+		struct module_evidence *module = &string->modules[config->first_module + i];
+		bool fresh = scan->modules[i].fresh;
+		bool complete = fresh && has_every_cell(&scan->modules[i], &config->modules[i]);
+
+		if (fresh && mark_age_us(module->blind, taken_us) > SIM_WAIT_LEAD_US)
+			judge_object(judge, "unknown", string,
+				     "the driver calls module %zu fresh, which has been impossible to read for %.3f s",
+				     config->first_module + i + 1, (double)(now_us - module->blind.us) / US_PER_S);
+		mark_if(&module->answered, fresh, taken_us);
+		mark_if(&module->complete, complete, taken_us);
+		whole &= complete;
+	}
+
+	bool routine = chain->was_whole && !mark_since(judge->lately_down, began_us, judge->period_us);
+
+	if (routine && !whole && judge->healthy)
+		judge_object(judge, "healthy", string, "chain %zu lost a scan: %s", chain_index + 1, scan->problem);
+	if (routine && !mark_since(chain->disturbed, began_us, RETRY_PAUSE_US))
+		string->scan_us = MIN(MAX(string->scan_us, now_us - began_us), judge->period_us);
+	chain->was_whole = whole;
+}
+
+void judge_command(struct judge *judge, const struct command *command, const struct command_result *result)
+{
+	if (command->kind == COMMAND_CLEAR_FAULTS)
+		memset(judge->latched, 0, sizeof(judge->latched));
+
+	for (struct string_evidence *string = judge->strings; string < judge->strings + judge->config->n_strings;
+	     string++) {
+		if (command->string >= 0 && command->string != string->index)
+			continue;
+
+		/* What stays latched is learnt again from the next snapshot. */
+		if (command->kind == COMMAND_CLEAR_FAULTS)
+			memset(string->latched, 0, sizeof(string->latched));
+		if (command->kind == COMMAND_DISCONNECT && result->result == 0)
+			string->disconnected = true;
+		/* A refusal by one string does not stop the others from obeying. */
+		if (command->kind == COMMAND_CONNECT && (result->result == 0 || judge->config->n_strings > 1))
+			string->disconnected = false;
+	}
+}
+
+const struct breach *judge_breach(const struct judge *judge)
+{
+	return judge->breach.rule ? &judge->breach : NULL;
+}
+
+const struct sim_string_truth *judge_truth(const struct judge *judge, size_t string)
+{
+	return &judge->strings[string].truth;
+}

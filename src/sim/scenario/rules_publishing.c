@@ -1,0 +1,164 @@
+/* The rules about what the daemon says: readings, causes and latches. */
+#include <string.h>
+
+#include "bmsd/afe.h"
+#include "bmsd/values.h"
+#include "sim/scenario/evidence.h"
+
+/* Beyond these a converter reads its end value. */
+#define CELL_FULL_SCALE_V 4.85
+#define CLIPPING_SHARE 0.9
+
+static void check_age(struct judge *judge, struct string_evidence *string, const struct string_snapshot *published)
+{
+	for (size_t i = 0; i < string->config->n_modules; i++) {
+		if (mark_since(string->modules[i].answered, judge->now_us, judge->stale_us))
+			continue;
+
+		const struct module_config *module = string_module(string->config, i);
+		bool shown = published->summary.valid;
+
+		for (size_t k = 0; k < module->n_cells; k++)
+			shown |= known(published->cell_v[module->first_cell + k]);
+		for (size_t k = 0; k < module->n_temperatures; k++)
+			shown |= known(published->temperature_c[module->first_temperature + k]);
+		if (shown)
+			judge_object(judge, "unknown", string, "the stale readings of module %zu are still published",
+				     i + 1);
+	}
+}
+
+static void check_value(struct judge *judge, struct string_evidence *string, const char *what, size_t number,
+			double value, const struct span *span, double tolerance)
+{
+	if (known(value) && !span_holds(span, value, tolerance))
+		judge_object(judge, "unknown", string, "%s %zu is published as %.4f, but has been from %.4f to %.4f",
+			     what, number, value, fmin(span->low[0], span->low[1]), fmax(span->high[0], span->high[1]));
+}
+
+static bool cell_could_read(const struct string_evidence *string, size_t cell, double voltage_v)
+{
+	const struct span *span = &string->cells[cell];
+
+	return span_holds(span, voltage_v, string->cell_tolerance_v) ||
+	       (voltage_v >= CELL_FULL_SCALE_V && fmax(span->high[0], span->high[1]) >= voltage_v);
+}
+
+static bool current_is_clipped(const struct string_evidence *string, double current_a)
+{
+	const struct current_config *sensor = &string->config->current;
+	const struct chain_config *chain = &string->config->chains[sensor->chain];
+
+	return sensor->type == CURRENT_AFE &&
+	       fabs(current_a) * sensor->shunt_ohm > CLIPPING_SHARE * chain->chip->shunt_range_v(chain);
+}
+
+static void check_values(struct judge *judge, struct string_evidence *string, const struct string_snapshot *published)
+{
+	double current_a = published->summary.current_a;
+
+	for (size_t i = 0; i < published->n_cells; i++)
+		if (!cell_could_read(string, i, published->cell_v[i]))
+			check_value(judge, string, "cell", i + 1, published->cell_v[i], &string->cells[i],
+				    string->cell_tolerance_v);
+	for (size_t i = 0; i < published->n_temperatures; i++)
+		check_value(judge, string, "temperature", i + 1, published->temperature_c[i], &string->temperatures[i],
+			    TEMPERATURE_TOLERANCE_K);
+	if (!mark_since(string->current_misread, judge->now_us, judge->stale_us + judge->period_us) &&
+	    !current_is_clipped(string, current_a))
+		check_value(judge, string, "current sensor", 1, current_a, &string->current,
+			    evidence_current_tolerance_a(string, current_a));
+}
+
+static void check_reason(struct judge *judge, struct string_evidence *string, const char *name, double limit_a,
+			 const struct limit_reason *reason)
+{
+	char text[VALUE_TEXT_SIZE] = "";
+
+	if (limit_a > 0)
+		return;
+
+	limit_reason_describe(reason, judge->config, text, sizeof(text));
+	if (!text[0] || !known(limit_a))
+		judge_object(judge, "named", string, "the %s current limit is %g, and no reason is given", name,
+			     limit_a);
+}
+
+void rules_of_publishing(struct judge *judge, struct string_evidence *string)
+{
+	const struct string_snapshot *published = &judge->snapshot->strings[string->index];
+	const struct operating_limits *limits = &published->summary.limits;
+
+	check_age(judge, string, published);
+	if (!judge->newly_published)
+		return;
+
+	if (!evidence_may_misread(judge, string))
+		check_values(judge, string, published);
+	if (judge->snapshot->change_serial != judge->explained_serial) {
+		check_reason(judge, string, "charge", limits->charge_current_a, &limits->charge_current_reason);
+		check_reason(judge, string, "discharge", limits->discharge_current_a,
+			     &limits->discharge_current_reason);
+	}
+}
+
+void rules_of_latching(struct judge *judge, int string, bool latched[FAULT_COUNT])
+{
+	const struct snapshot *snapshot = judge->snapshot;
+	bool now_latched[FAULT_COUNT] = { false };
+
+	for (const struct fault *fault = snapshot->faults; fault < snapshot->faults + snapshot->n_faults; fault++)
+		if (fault->string == string && fault->level == FAULT_LEVEL_TRIP)
+			now_latched[fault->code] = fault->latched;
+
+	for (unsigned code = 0; code < FAULT_COUNT; code++) {
+		if (latched[code] && !now_latched[code])
+			judge_object(judge, "latched", string < 0 ? NULL : &judge->strings[string],
+				     "%s was latched, and has gone although nobody cleared it", fault_code_name(code));
+		latched[code] = now_latched[code];
+	}
+}
+
+/* The cell or sensor that a limit's trip names must really have had the value that it gives. */
+static bool blames_rightly(const struct judge *judge, const struct fault *fault)
+{
+	const struct string_evidence *string = &judge->strings[fault->string];
+
+	if (evidence_may_misread(judge, string))
+		return true;
+
+	switch (fault->code) {
+	case LIMIT_CELL_OVERVOLTAGE:
+	case LIMIT_CELL_UNDERVOLTAGE:
+	case LIMIT_DEEP_DISCHARGE:
+		return fault->cell >= 1 && fault->cell <= string->config->n_cells &&
+		       cell_could_read(string, fault->cell - 1, fault->value);
+	case LIMIT_CHARGE_OVERTEMPERATURE:
+	case LIMIT_CHARGE_UNDERTEMPERATURE:
+	case LIMIT_DISCHARGE_OVERTEMPERATURE:
+	case LIMIT_DISCHARGE_UNDERTEMPERATURE:
+		return fault->sensor >= 1 && fault->sensor <= string->config->n_temperatures &&
+		       span_holds(&string->temperatures[fault->sensor - 1], fault->value, TEMPERATURE_TOLERANCE_K);
+	default:
+		return true;
+	}
+}
+
+void judge_event(struct judge *judge, const struct core_event *event)
+{
+	const struct fault *fault = &event->fault;
+	char text[FAULT_MESSAGE_SIZE];
+
+	if (event->kind != CORE_EVENT_FAULT_RAISED || fault->level != FAULT_LEVEL_TRIP)
+		return;
+
+	fault_describe(fault, judge->config, text, sizeof(text));
+	if (judge->healthy)
+		judge_object(judge, "healthy", NULL, "%s", text);
+	if (!strstr(text, " until "))
+		judge_object(judge, "named", NULL, "a trip does not say what will release it: %s", text);
+	if (fault->code < LIMIT_COUNT &&
+	    (!known(fault->value) || fault->limit != judge->config->limits[fault->code].trip ||
+	     !blames_rightly(judge, fault)))
+		judge_object(judge, "named", NULL, "a trip gives the wrong place or figures: %s", text);
+}

@@ -1,0 +1,408 @@
+/* Random loads and faults for a pack. Each incident begins and ends by itself, so they overlap. */
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "bmsd/afe.h"
+#include "campaign.h"
+
+#define HEALTHY_PERCENT 20
+#define MOST_ENTRIES 256
+#define ENTRY_SIZE 160
+#define CONNECT_WITHIN_S 30
+#define STORMY_S 16.0
+/* Longer than the chips take to come round to an open wire, and than their balancing timers run. */
+#define OPEN_WIRE_S 17.0
+#define LONG_DEATH_S 35.0
+#define RECOVER_WITHIN_S 300
+
+struct entry {
+	double at_s;
+	size_t order;
+	char text[ENTRY_SIZE];
+};
+
+struct plot {
+	struct dice *dice;
+	const struct config *config;
+	struct entry entries[MOST_ENTRIES];
+	size_t n_entries;
+	double down_from_s, down_to_s; /* the daemon does not run between these */
+
+	/* Of the incident at hand. */
+	const struct string_config *string;
+	const struct chain_config *chain;
+	unsigned chain_number, module, cell;
+	double from_s, to_s;
+};
+
+PRINTF_LIKE(3, 4) static void add(struct plot *plot, double at_s, const char *format, ...)
+{
+	struct entry *entry = &plot->entries[plot->n_entries];
+	va_list arguments;
+
+	if (plot->n_entries == MOST_ENTRIES)
+		abort();
+
+	*entry = (struct entry){ at_s, plot->n_entries++ };
+	va_start(arguments, format);
+	vsnprintf(entry->text, sizeof(entry->text), format, arguments);
+	va_end(arguments);
+}
+
+#define SIM(plot, at_s, format, ...) add(plot, at_s, "sim: string %s " format, (plot)->string->name, __VA_ARGS__)
+
+/* Mostly just past the limit, where the chips' own limits are of no help. */
+static double excess(struct plot *plot, double slight, double gross)
+{
+	return dice_real(plot->dice, slight / 5, dice_percent(plot->dice, 65) ? slight : gross);
+}
+
+static double cell_past_limit_v(struct plot *plot)
+{
+	static const enum limit_id ids[] = { LIMIT_CELL_OVERVOLTAGE, LIMIT_CELL_OVERVOLTAGE, LIMIT_CELL_UNDERVOLTAGE,
+					     LIMIT_CELL_UNDERVOLTAGE, LIMIT_DEEP_DISCHARGE };
+	enum limit_id id = DICE_PICK(plot->dice, ids);
+
+	return plot->config->limits[id].trip + (id == LIMIT_CELL_OVERVOLTAGE ? 1 : -1) * excess(plot, 0.04, 0.3);
+}
+
+static void cell_excursion(struct plot *plot)
+{
+	SIM(plot, plot->from_s, "cell %u voltage %.4f", plot->cell, cell_past_limit_v(plot));
+	SIM(plot, plot->to_s, "cell %u free", plot->cell);
+}
+
+static void cell_flicker(struct plot *plot)
+{
+	double trip_v = plot->config->limits[LIMIT_CELL_OVERVOLTAGE].trip, at_s = plot->from_s;
+	double past_s = dice_real(plot->dice, 0.2, 0.9), inside_s = dice_real(plot->dice, 0.1, 0.5);
+
+	for (unsigned i = 0; i < 8; i++, at_s += past_s + inside_s) {
+		SIM(plot, at_s, "cell %u voltage %.3f", plot->cell, trip_v + 0.01);
+		SIM(plot, at_s + past_s, "cell %u voltage %.3f", plot->cell, trip_v - 0.01);
+	}
+	SIM(plot, at_s, "cell %u free", plot->cell);
+}
+
+static void temperature_excursion(struct plot *plot)
+{
+	if (plot->string->n_temperatures == 0)
+		return;
+
+	unsigned sensor = dice_between(plot->dice, 1, (unsigned)plot->string->n_temperatures);
+	enum limit_id id = dice_between(plot->dice, LIMIT_CHARGE_OVERTEMPERATURE, LIMIT_DISCHARGE_UNDERTEMPERATURE);
+	bool hot = id == LIMIT_CHARGE_OVERTEMPERATURE || id == LIMIT_DISCHARGE_OVERTEMPERATURE;
+
+	SIM(plot, plot->from_s, "temperature %u %.1f", sensor,
+	    plot->config->limits[id].trip + (hot ? 1 : -1) * excess(plot, 4, 12));
+	SIM(plot, plot->to_s, "temperature %u free", sensor);
+}
+
+static void hot_die(struct plot *plot)
+{
+	SIM(plot, plot->from_s, "die %u %.1f", plot->module,
+	    plot->config->limits[LIMIT_DIE_OVERTEMPERATURE].trip + excess(plot, 4, 15));
+	SIM(plot, plot->to_s, "die %u free", plot->module);
+}
+
+static double pack_capacity_ah(const struct config *config)
+{
+	return config->cell.capacity_ah * (double)config->n_strings;
+}
+
+static void overload(struct plot *plot)
+{
+	bool charging = dice_percent(plot->dice, 50);
+	double trip_a = plot->config->limits[charging ? LIMIT_CHARGE_OVERCURRENT : LIMIT_DISCHARGE_OVERCURRENT].trip;
+	double load_a = known(trip_a) ? trip_a * (double)plot->config->n_strings : pack_capacity_ah(plot->config);
+
+	add(plot, plot->from_s, "sim: load %.3f", (charging ? 1 : -1) * load_a * (1 + excess(plot, 0.18, 3)));
+	add(plot, plot->to_s, "sim: load cycle");
+}
+
+static void link_outage(struct plot *plot)
+{
+	static const char *const kinds[] = { "silent", "unplug", "repeat forever" };
+
+	if (dice_percent(plot->dice, 40))
+		SIM(plot, plot->from_s, "link break %u", plot->module);
+	else
+		SIM(plot, plot->from_s, "chain %u link %s", plot->chain_number, DICE_PICK(plot->dice, kinds));
+	SIM(plot, plot->to_s, "chain %u link ok", plot->chain_number);
+}
+
+static void hung_transfer(struct plot *plot)
+{
+	SIM(plot, plot->from_s, "chain %u link hang %.0f", plot->chain_number, 1e3 * (plot->to_s - plot->from_s));
+}
+
+static void link_noise(struct plot *plot)
+{
+	/* Without a CRC a garbled request is a valid one, which may write anything anywhere; so that comes last. */
+	static const char *const kinds[] = { "corrupt", "drop", "repeat", "flip", "garble" };
+	bool checked = !plot->chain->chip->has_address_and_crc || plot->chain->bus.crc;
+
+	for (unsigned bursts = dice_between(plot->dice, 1, 4); bursts > 0; bursts--) {
+		const char *kind = kinds[dice_index(plot->dice, ARRAY_SIZE(kinds) - !checked)];
+		double at_s = dice_real(plot->dice, plot->from_s, plot->to_s);
+		unsigned most = dice_percent(plot->dice, 70) ? 3 : 200;
+
+		SIM(plot, at_s, "chain %u link %s %u", plot->chain_number, kind,
+		    dice_between(plot->dice, 1, strcmp(kind, "flip") == 0 ? 2000 : most));
+	}
+	SIM(plot, plot->to_s + 1, "chain %u link ok", plot->chain_number);
+}
+
+static void chip_reset(struct plot *plot)
+{
+	SIM(plot, plot->from_s, "chip %u reset", plot->module);
+}
+
+static void stuck_chip(struct plot *plot)
+{
+	SIM(plot, plot->from_s, "chip %u stuck", plot->module);
+	SIM(plot, plot->to_s, "chip %u ok", plot->module);
+}
+
+static void open_wire(struct plot *plot)
+{
+	unsigned tap = dice_between(plot->dice, 0, (unsigned)plot->string->n_cells);
+
+	SIM(plot, plot->from_s, "wire %u open%s", tap, dice_percent(plot->dice, 50) ? " 1.15" : "");
+	SIM(plot, dice_percent(plot->dice, 50) ? plot->from_s + OPEN_WIRE_S : plot->to_s, "wire %u ok", tap);
+}
+
+static void broken_thermistor(struct plot *plot)
+{
+	if (plot->string->n_temperatures == 0)
+		return;
+
+	unsigned sensor = dice_between(plot->dice, 1, (unsigned)plot->string->n_temperatures);
+
+	SIM(plot, plot->from_s, "thermistor %u %s", sensor, dice_percent(plot->dice, 50) ? "open" : "short");
+	SIM(plot, plot->to_s, "thermistor %u ok", sensor);
+}
+
+static void bad_current_sensor(struct plot *plot)
+{
+	if (plot->string->current.type == CURRENT_NONE)
+		return;
+
+	if (dice_percent(plot->dice, 50))
+		SIM(plot, plot->from_s, "sensor %s", "stuck");
+	else
+		SIM(plot, plot->from_s, "sensor offset %.3f",
+		    plot->config->cell.capacity_ah * dice_real(plot->dice, -0.1, 0.1));
+	SIM(plot, plot->to_s, "sensor %s", "ok");
+}
+
+static void bad_contact(struct plot *plot)
+{
+	static const char *const names[] = { "negative", "precharge", "positive", "charge", "discharge" };
+	const struct switch_config *config = &plot->string->switching;
+	enum contactor part = dice_index(plot->dice, CONTACTOR_COUNT);
+
+	if (config->type == SWITCH_NONE)
+		return;
+	if (config->type == SWITCH_AFE_FETS)
+		part = CONTACTOR_CHARGE + part % 2;
+	else if (!config->contactors[part].coil.present)
+		part = CONTACTOR_POSITIVE;
+
+	SIM(plot, plot->from_s, "contactor %s %s", names[part], dice_percent(plot->dice, 65) ? "weld" : "stuck-open");
+	SIM(plot, plot->to_s, "contactor %s ok", names[part]);
+}
+
+static void bad_bus(struct plot *plot)
+{
+	static const char *const kinds[] = { "short", "loaded", "capacitor 50", "decay 100" };
+
+	add(plot, plot->from_s, "sim: bus %s", DICE_PICK(plot->dice, kinds));
+	add(plot, plot->to_s, "sim: bus ok");
+}
+
+static void safety_input(struct plot *plot)
+{
+	const struct protection_config *protection = &plot->config->protection;
+	const struct {
+		const char *name;
+		bool present;
+	} inputs[] = {
+		{ "interlock", protection->interlock.present },
+		{ "emergency_stop", protection->emergency_stop.present },
+		{ "insulation_monitor", protection->insulation_monitor.present },
+	};
+	size_t first = dice_index(plot->dice, ARRAY_SIZE(inputs));
+
+	for (size_t k = 0; k < ARRAY_SIZE(inputs); k++) {
+		size_t i = (first + k) % ARRAY_SIZE(inputs);
+
+		if (inputs[i].present) {
+			add(plot, plot->from_s, "sim: input %s %s", inputs[i].name, i == 0 ? "off" : "on");
+			add(plot, plot->to_s, "sim: input %s %s", inputs[i].name, i == 0 ? "on" : "off");
+			return;
+		}
+	}
+}
+
+static void add_to_running(struct plot *plot, double at_s, const char *text)
+{
+	if (at_s < plot->down_from_s || at_s > plot->down_to_s)
+		add(plot, at_s, "%s", text);
+}
+
+static void host_restart(struct plot *plot)
+{
+	add_to_running(plot, plot->from_s, dice_percent(plot->dice, 70) ? "daemon: crash" : "daemon: restart");
+}
+
+static void user_commands(struct plot *plot)
+{
+	char text[ENTRY_SIZE];
+
+	snprintf(text, sizeof(text), "command: disconnect, string: %s", plot->string->name);
+	add_to_running(plot, plot->from_s, dice_percent(plot->dice, 50) ? text : "command: disconnect");
+	add_to_running(plot, plot->to_s, "command: connect");
+}
+
+static void hasty_clearing(struct plot *plot)
+{
+	add_to_running(plot, plot->from_s, "command: clear-faults");
+	add_to_running(plot, plot->to_s, "command: clear-faults");
+	add_to_running(plot, plot->to_s, "command: connect");
+}
+
+static void forced_balancing(struct plot *plot)
+{
+	char text[ENTRY_SIZE];
+
+	snprintf(text, sizeof(text), "command: balance on, string: %s, cell: %u", plot->string->name, plot->cell);
+	add_to_running(plot, plot->from_s, text);
+}
+
+static void gentle_load(struct plot *plot)
+{
+	add(plot, plot->from_s, "sim: load %.3f",
+	    pack_capacity_ah(plot->config) / 3 * dice_real(plot->dice, -0.5, 0.3));
+}
+
+static void inverter(struct plot *plot)
+{
+	add(plot, plot->from_s, "sim: load off");
+	add(plot, plot->from_s, "sim: charger %s %.3f", dice_percent(plot->dice, 50) ? "on" : "draw",
+	    pack_capacity_ah(plot->config) / 3 * dice_real(plot->dice, 0.1, 0.4));
+	add(plot, plot->to_s, "sim: charger off");
+}
+
+typedef void incident(struct plot *plot);
+
+static incident *const everyday[] = { gentle_load,	inverter,	user_commands,
+				      forced_balancing, hasty_clearing, host_restart };
+static incident *const faults[] = {
+	cell_excursion,
+	cell_excursion,
+	cell_excursion,
+	cell_flicker,
+	temperature_excursion,
+	temperature_excursion,
+	hot_die,
+	overload,
+	overload,
+	link_outage,
+	link_outage,
+	hung_transfer,
+	link_noise,
+	link_noise,
+	link_noise,
+	chip_reset,
+	stuck_chip,
+	open_wire,
+	bad_contact,
+	bad_bus,
+	safety_input,
+	broken_thermistor,
+	bad_current_sensor,
+	host_restart,
+};
+
+static void stage(struct plot *plot, incident *play, double start_s)
+{
+	struct dice *dice = plot->dice;
+
+	plot->string = &plot->config->strings[dice_index(dice, plot->config->n_strings)];
+	plot->chain_number = dice_between(dice, 1, (unsigned)plot->string->n_chains);
+	plot->chain = &plot->string->chains[plot->chain_number - 1];
+	plot->module = (unsigned)plot->chain->first_module + dice_between(dice, 1, (unsigned)plot->chain->n_modules);
+	plot->cell = dice_between(dice, 1, (unsigned)plot->string->n_cells);
+	plot->from_s = start_s + dice_real(dice, 0, STORMY_S * 0.6);
+	plot->to_s = plot->from_s + dice_real(dice, 0.05, dice_percent(dice, 25) ? 1 : STORMY_S * 0.6);
+	play(plot);
+}
+
+static void host_death(struct plot *plot, double start_s)
+{
+	plot->down_from_s = start_s + dice_real(plot->dice, 1, STORMY_S / 2);
+	plot->down_to_s =
+		plot->down_from_s + (dice_percent(plot->dice, 40) ? LONG_DEATH_S : dice_real(plot->dice, 0.1, 4));
+	add(plot, plot->down_from_s - 1, "command: balance on, string: s1, cell: 1");
+	add(plot, plot->down_from_s, "daemon: %s", dice_percent(plot->dice, 80) ? "kill" : "stop");
+	add(plot, plot->down_to_s, "daemon: start");
+}
+
+static int by_time(const void *left, const void *right)
+{
+	const struct entry *a = left, *b = right;
+
+	if (a->at_s != b->at_s)
+		return a->at_s < b->at_s ? -1 : 1;
+	return a->order < b->order ? -1 : 1;
+}
+
+static void write_entries(struct plot *plot, FILE *out)
+{
+	qsort(plot->entries, plot->n_entries, sizeof(*plot->entries), by_time);
+	for (const struct entry *entry = plot->entries; entry < plot->entries + plot->n_entries; entry++)
+		fprintf(out, "  - {at_s: %.4f, %s}\n", entry->at_s, entry->text);
+}
+
+/* A daemon that opens for ever breaks no invariant, so every run must end with the pack back in service. */
+static void write_recovery(const struct config *config, FILE *out)
+{
+	fputs("  - sim: load off\n  - expect: {published: {valid: true}}\n", out);
+	fprintf(out, "    within_s: %d\n", RECOVER_WITHIN_S);
+	fputs("  - repeat: 3\n    steps: [wait_s: 3, command: clear-faults, command: connect]\n", out);
+	for (size_t i = 0; i < config->n_strings; i++)
+		fprintf(out, "  - expect: {string: %s, tripped: false}\n    within_s: %d\n", config->strings[i].name,
+			RECOVER_WITHIN_S);
+	fprintf(out, "  - expect: {published: {charge_allowed: true, discharge_allowed: true}}\n    within_s: %d\n",
+		CONNECT_WITHIN_S);
+}
+
+bool draw_scenario(struct dice *dice, const struct config *config, FILE *out)
+{
+	static const uint64_t clock_starts_ms[] = { 0, 5000, (UINT64_C(1) << 32) / 1000 - 9000,
+						    (UINT64_C(1) << 32) - 9000 };
+	struct plot plot = { dice, config, .down_from_s = INFINITY };
+	bool healthy = dice_percent(dice, HEALTHY_PERCENT);
+	/* Some runs meet their faults while the daemon is still starting. */
+	bool early = !healthy && dice_percent(dice, 15);
+	double start_s = early ? 0 : 3;
+
+	fprintf(out, "version: 1\nhealthy: %s\n", healthy ? "true" : "false");
+	fprintf(out, "clock_start_ms: %llu\nsteps:\n", (unsigned long long)DICE_PICK(dice, clock_starts_ms));
+	fprintf(out, "  - sim: load %s\n", dice_percent(dice, 80) ? "cycle" : "off");
+	if (!early)
+		fprintf(out, "  - expect: {published: {discharge_allowed: true}, tripped: false}\n    within_s: %d\n",
+			CONNECT_WITHIN_S);
+
+	if (dice_percent(dice, 15))
+		host_death(&plot, start_s);
+	for (unsigned count = dice_between(dice, 1, 3); count > 0; count--)
+		stage(&plot, DICE_PICK(dice, everyday), start_s);
+	for (unsigned count = healthy ? 0 : dice_between(dice, 1, 5); count > 0; count--)
+		stage(&plot, DICE_PICK(dice, faults), start_s);
+	write_entries(&plot, out);
+	write_recovery(config, out);
+	return healthy;
+}
