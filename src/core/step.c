@@ -84,6 +84,9 @@ static void refresh(struct string_state *string)
 {
 	uint64_t now_us = string_now_us(string), stale_after_us = string->config->stale_after_ms * US_PER_MS;
 
+	/* A reading that has just gone stale must leave the outputs now, even if the string was invalid before. */
+	if (now_us >= string->readings.expires_us)
+		string->faults.context->change_serial++;
 	if (readings_refresh(&string->readings, now_us, stale_after_us, string->snapshot)) {
 		trends_update(string);
 		/* Readings that were just found frozen must not be published even once. */

@@ -62,9 +62,10 @@ struct switching {
 	uint64_t paths_changed_us;
 	unsigned coils;
 	uint64_t coil_changed_us[CONTACTOR_COUNT];
-	uint64_t agreed_us; /* when the switch last did as it was told */
-	uint64_t barred_us; /* when a trip last opened it */
-	double zero_a;	    /* what the sensor reads through the open switch */
+	uint64_t agreed_us;  /* when the switch last did as it was told */
+	uint64_t bus_fed_us; /* when this string or another last had a path to the bus */
+	uint64_t barred_us;  /* when a trip last opened it */
+	double zero_a;	     /* what the sensor reads through the open switch */
 	double load_before_v, peak_precharge_a;
 	double cure_max_v, cure_min_v; /* the extreme cells when the switch closed */
 	double closed_drop_v;	       /* pack side less load side, while closed */

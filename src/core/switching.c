@@ -64,6 +64,15 @@ static bool has_rested(struct string_state *string)
 	return string_now_us(string) > rested_us && !switching->checking_weld;
 }
 
+/* The load side as it is when nothing feeds it. A reading from before the last feeding says nothing about that. */
+static double unfed_load_v(const struct string_state *string)
+{
+	const struct sample *load = &string->readings.load_side;
+	uint64_t unfed_us = string->switching.bus_fed_us + string->own->switching.settle_ms * US_PER_MS;
+
+	return !string->switching.bus_fed_us || load->taken_us > unfed_us ? load->value : UNKNOWN;
+}
+
 static void step_open(struct string_state *string, unsigned permitted, bool may_gain,
 		      const struct neighbours *neighbours)
 {
@@ -76,7 +85,7 @@ static void step_open(struct string_state *string, unsigned permitted, bool may_
 		return;
 
 	switching->directions = permitted;
-	switching->load_before_v = string->readings.load_side.value;
+	switching->load_before_v = unfed_load_v(string);
 	switching->peak_precharge_a = 0;
 	enter(string, string->own->switching.type == SWITCH_AFE_FETS ? PHASE_PRECHARGING : PHASE_CLOSING_NEGATIVE);
 }
@@ -219,7 +228,12 @@ void switching_step(struct string_state *string, const struct watch_verdict *ver
 	bool may_gain = !(verdict->pending & permitted & ~switching->directions) &&
 			distance_v <= string->config->protection.join_window_v;
 
-	if (string->own->switching.type != SWITCH_NONE) {
+	if (switching->phase != PHASE_OPEN || neighbours->connected || neighbours->closing)
+		switching->bus_fed_us = string_now_us(string);
+	if (string->own->switching.type == SWITCH_NONE) {
+		/* Here the operating limits are the switch, so they too stay at zero while a delay runs. */
+		permitted &= ~verdict->pending | string->snapshot->summary.allowed;
+	} else {
 		if (switching->phase == PHASE_OPEN)
 			step_open(string, permitted, may_gain, neighbours);
 		else

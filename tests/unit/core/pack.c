@@ -60,6 +60,50 @@ static void one_strings_fault_leaves_the_other_running(UNUSED void **state)
 	assert_false(pack(f)->valid);
 }
 
+static void a_bus_that_a_neighbour_has_charged_is_no_weld(UNUSED void **state)
+{
+	struct fixture *f = start((struct pack_shape){
+		{ ONE_CONTACTOR, "{type: contactors, positive: {chip: g, line: 11}, negative: {chip: g, line: 12}}" },
+		.load_voltage = true });
+
+	/* The second string's last reading of the bus is from before the first one closed. */
+	while (!coils(f))
+		run_ms(f, 10);
+	f->silent[1] = true;
+	f->module->aux[0] = f->scans[1]->modules[0].aux[0] = 52.8;
+	while (!core_contactors(f->core, 1))
+		run_ms(f, 10);
+	f->silent[1] = false;
+	run_ms(f, 2000);
+	assert_null(find_fault(f, "contactor_welded"));
+	assert_int_equal(string_at(f, 1)->summary.state, STATE_CONNECTED);
+}
+
+static void a_string_without_a_switch_invites_nothing_while_a_delay_runs(UNUSED void **state)
+{
+	struct fixture *f = start((struct pack_shape){ { "{type: none}" } });
+
+	f->module->temperature_c[0] = 51;
+	run_ms(f, 1000);
+	assert_false(tripped(f, "charge_overtemperature"));
+	assert_int_equal(pack(f)->allowed, DIRECTION_DISCHARGE);
+}
+
+static void a_reading_that_goes_stale_is_news_even_in_an_invalid_string(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR } });
+
+	f->module->fresh = false;
+	run_ms(f, 3000);
+	f->silent[0] = true;
+	uint64_t serial = core_snapshot(f->core)->change_serial;
+
+	assert_true(known(pack(f)->current_a));
+	run_ms(f, 1500);
+	assert_false(known(pack(f)->current_a));
+	assert_true(core_snapshot(f->core)->change_serial > serial);
+}
+
 static void each_safety_input_opens_at_once(UNUSED void **state)
 {
 	static const char lines[] = "protection: {interlock: {chip: g, line: 20}, emergency_stop: {chip: g, line: 21},"
@@ -187,6 +231,9 @@ int test_pack(void)
 		CASE(strings_close_one_at_a_time_and_add_up),
 		CASE(a_string_joins_only_within_the_window),
 		CASE(one_strings_fault_leaves_the_other_running),
+		CASE(a_bus_that_a_neighbour_has_charged_is_no_weld),
+		CASE(a_string_without_a_switch_invites_nothing_while_a_delay_runs),
+		CASE(a_reading_that_goes_stale_is_news_even_in_an_invalid_string),
 		CASE(each_safety_input_opens_at_once),
 		CASE(lost_state_keeps_the_pack_open_until_someone_has_looked),
 		CASE(trouble_outside_the_control_path_only_warns),
