@@ -27,8 +27,11 @@ int mp2797_task_start(struct afe *afe, enum mp2797_task task, uint64_t duration_
 	const struct handshake *handshake = &handshakes[task];
 
 	afe->tasks[task].pending = true;
+	int r = mp2797_put(&afe->link, handshake->reg, handshake->go, handshake->go);
+
+	/* The run begins when the write gets through, which a stalled bus can put off for any time. */
 	afe->tasks[task].end_us = mp2797_now_us(afe) + duration_us;
-	return mp2797_put(&afe->link, handshake->reg, handshake->go, handshake->go);
+	return r;
 }
 
 static int await_end(struct afe *afe, const struct handshake *handshake, uint64_t end_us)

@@ -207,6 +207,17 @@ static void spoilt_requests_and_replies_give_no_wrong_reading_and_leave_the_mosf
 	}
 }
 
+/* bench_free() fails the test if ADC_SCAN_GO is cleared early. */
+static void conversion_that_a_stalled_bus_starts_late_gets_its_whole_time(UNUSED void **state)
+{
+	struct bench *bench = pack_connect((struct pack){ 0 });
+
+	bench_sim(bench, "link hang 900");
+	bench_scan(bench);
+	assert_true(bench->scan->modules->fresh);
+	bench_free(bench);
+}
+
 int run_measuring_tests(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -215,6 +226,7 @@ int run_measuring_tests(void)
 		cmocka_unit_test(counter_sees_pulses_that_fall_between_the_scans),
 		cmocka_unit_test(current_whose_sign_contradicts_the_comparator_fails_the_self_test),
 		cmocka_unit_test(wires_at_both_ends_are_checked_before_the_first_reading),
+		cmocka_unit_test(conversion_that_a_stalled_bus_starts_late_gets_its_whole_time),
 		cmocka_unit_test(routine_scan_is_within_15_percent_of_the_least),
 		cmocka_unit_test(balancing_fills_the_time_between_scans_at_any_period),
 		cmocka_unit_test(driver_works_whichever_way_the_open_questions_go),
