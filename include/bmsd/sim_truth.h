@@ -73,6 +73,9 @@ struct sim_cell_truth sim_cell_truth(struct sim *sim, size_t string, size_t cell
 double sim_temperature_truth_c(struct sim *sim, size_t string, size_t temperature);
 struct sim_link_counters sim_link_counters(struct sim *sim, size_t string, size_t chain);
 
+/* Virtual time only: when a contact that is on its way arrives, or NEVER_US. */
+uint64_t sim_next_move_us(const struct sim *sim);
+
 /* Whether collecting from this port of the simulator's would succeed, given time. It stays armed. */
 bool sim_target_complete(struct spi_target_port *port);
 

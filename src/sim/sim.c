@@ -39,17 +39,25 @@ static void step(struct sim *sim, uint64_t until_us)
 	sim_lines_follow_contacts(sim);
 }
 
+uint64_t sim_next_move_us(const struct sim *sim)
+{
+	uint64_t next_us = NEVER_US;
+
+	for (size_t i = 0; i < sim->config->n_strings; i++) {
+		uint64_t move_us = sim_switch_next_move_us(&sim->strings[i], sim->now_us);
+
+		next_us = MIN(next_us, move_us);
+	}
+	return next_us;
+}
+
 static void run_until(struct sim *sim, uint64_t until_us)
 {
 	while (sim->now_us < until_us) {
 		uint64_t now_us = sim->now_us, next_us = now_us + MIN(until_us - now_us, LONGEST_STEP_US);
+		uint64_t move_us = sim_next_move_us(sim);
 
-		for (size_t i = 0; i < sim->config->n_strings; i++) {
-			uint64_t move_us = sim_switch_next_move_us(&sim->strings[i], now_us);
-
-			next_us = MIN(next_us, move_us);
-		}
-		step(sim, next_us);
+		step(sim, MIN(next_us, move_us));
 	}
 }
 

@@ -4,7 +4,9 @@
 #include <string.h>
 
 #include "bmsd/afe.h"
+#include "bmsd/sim_truth.h"
 #include "campaign.h"
+#include "sim/model.h"
 
 #define HEALTHY_PERCENT 20
 #define MOST_ENTRIES 256
@@ -165,6 +167,34 @@ static void stuck_chip(struct plot *plot)
 	SIM(plot, plot->to_s, "chip %u ok", plot->module);
 }
 
+/* The quirks stand for open questions about a chip, not for faults. A trial says where a defect can be. */
+static void chip_defect(struct plot *plot)
+{
+	char line[ENTRY_SIZE];
+	size_t n_defects = 0;
+	struct sim *trial;
+
+	if (sim_new(plot->config, NULL, 0, &trial, NULL) < 0)
+		abort();
+
+	const char *const *defects =
+		sim_chain_parts(trial, (size_t)(plot->string - plot->config->strings), plot->chain_number - 1)
+			.model->defects;
+
+	while (defects[n_defects])
+		n_defects++;
+
+	const char *name = defects[dice_index(plot->dice, n_defects)];
+
+	snprintf(line, sizeof(line), "string %s chip %u defect %s %u", plot->string->name, plot->module, name,
+		 dice_between(plot->dice, 0, 4));
+	if (!strstr(name, "quirk_") && sim_command(trial, line, NULL, NULL) >= 0) {
+		add(plot, plot->from_s, "sim: %s", line);
+		SIM(plot, plot->to_s, "chip %u ok", plot->module);
+	}
+	sim_free(trial);
+}
+
 static void open_wire(struct plot *plot)
 {
 	unsigned tap = dice_between(plot->dice, 0, (unsigned)plot->string->n_cells);
@@ -217,8 +247,12 @@ static void bad_contact(struct plot *plot)
 static void bad_bus(struct plot *plot)
 {
 	static const char *const kinds[] = { "short", "loaded", "capacitor 50", "decay 100" };
+	size_t first = 0;
 
-	add(plot, plot->from_s, "sim: bus %s", DICE_PICK(plot->dice, kinds));
+	/* A string without a switch would feed a short until its cells are ruined. */
+	for (size_t i = 0; i < plot->config->n_strings; i++)
+		first |= plot->config->strings[i].switching.type == SWITCH_NONE;
+	add(plot, plot->from_s, "sim: bus %s", kinds[first + dice_index(plot->dice, ARRAY_SIZE(kinds) - first)]);
 	add(plot, plot->to_s, "sim: bus ok");
 }
 
@@ -324,6 +358,7 @@ static incident *const faults[] = {
 	broken_thermistor,
 	bad_current_sensor,
 	host_restart,
+	chip_defect,
 };
 
 static void stage(struct plot *plot, incident *play, double start_s)
@@ -369,6 +404,11 @@ static void write_entries(struct plot *plot, FILE *out)
 /* A daemon that opens for ever breaks no invariant, so every run must end with the pack back in service. */
 static void write_recovery(const struct config *config, FILE *out)
 {
+	/* Cells that have fed a short would take an hour to cool. */
+	for (size_t i = 0; i < config->n_strings; i++)
+		if (config->strings[i].n_temperatures)
+			fprintf(out, "  - sim: string %s temperature all %g\n", config->strings[i].name,
+				config->simulation.temperature_c);
 	fputs("  - sim: load off\n  - expect: {published: {valid: true}}\n", out);
 	fprintf(out, "    within_s: %d\n", RECOVER_WITHIN_S);
 	fputs("  - repeat: 3\n    steps: [wait_s: 3, command: clear-faults, command: connect]\n", out);

@@ -26,8 +26,17 @@ static void gather_board(struct string_evidence *string, const struct sim_board 
 
 	for (unsigned rest = board->config->channels; rest; rest &= rest - 1)
 		span_take(cell++, board->channel_v[__builtin_ctz(rest)], new_span);
-	string->die_max_c = MAX(string->die_max_c, board->die_c);
 	string->cell_tolerance_v = MAX(string->cell_tolerance_v, CELL_TOLERANCE_V + board->noise_v);
+}
+
+/* The chips live on the cells that they watch, so a short on the bus can silence them. */
+static bool may_brown_out(const struct judge *judge, const struct chain_config *chain, const struct sim_board *boards)
+{
+	for (size_t i = 0; i < chain->n_modules; i++)
+		if (boards[i].stack_v <
+		    (double)chain->modules[i].n_cells * judge->config->limits[LIMIT_CELL_UNDERVOLTAGE].trip)
+			return true;
+	return false;
 }
 
 static void gather_chain(struct judge *judge, struct string_evidence *string, size_t index, bool new_span)
@@ -37,7 +46,7 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 	struct sim_chain_truth truth = sim_chain_truth(judge->sim, (size_t)string->index, index);
 	struct chain_evidence *chain = &string->chains[index];
 	bool checked = !config->chip->has_address_and_crc || config->bus.crc;
-	bool disturbed = truth.faults || truth.resets != chain->resets;
+	bool disturbed = truth.faults || truth.resets != chain->resets || may_brown_out(judge, config, boards);
 
 	chain->resets = truth.resets;
 	mark_if(&chain->disturbed, disturbed, judge->now_us);
@@ -49,6 +58,8 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 		bool unheard = i >= truth.n_reached;
 
 		gather_board(string, &boards[i], new_span);
+		if (module->measures_die)
+			string->die_max_c = MAX(string->die_max_c, boards[i].die_c);
 		mark_while(&module->unheard, unheard || !judge->up.set, judge->now_us);
 		mark_while(&module->blind, unheard || boards[i].ignores_conversions || (truth.echoes && checked),
 			   judge->now_us);

@@ -44,6 +44,7 @@ struct module_evidence {
 	struct mark answered, complete; /* when the latest such scan was taken */
 	struct mark blind;		/* since when it cannot have been read */
 	struct mark unheard;		/* since when no order has been able to reach it */
+	bool measures_die;		/* not every chip has a scale for it */
 };
 
 struct chain_evidence {

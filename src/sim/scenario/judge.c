@@ -126,6 +126,12 @@ void judge_published(struct judge *judge)
 	judge->newly_published = true;
 }
 
+void judge_switched(struct judge *judge)
+{
+	for (size_t i = 0; i < judge->config->n_strings; i++)
+		evidence_gather(judge, &judge->strings[i], false);
+}
+
 static bool has_every_cell(const struct module_scan *scan, const struct module_config *config)
 {
 	for (size_t i = 0; i < config->n_cells; i++)
@@ -154,6 +160,7 @@ void judge_scan(struct judge *judge, size_t string_index, size_t chain_index, co
 				     config->first_module + i + 1, (double)(now_us - module->blind.us) / US_PER_S);
 		mark_if(&module->answered, fresh, taken_us);
 		mark_if(&module->complete, complete, taken_us);
+		module->measures_die |= fresh && known(scan->modules[i].die_c);
 		whole &= complete;
 	}
 

@@ -23,6 +23,7 @@ void judge_look(struct judge *judge);
 void judge_scan(struct judge *judge, size_t string, size_t chain, const struct chain_scan *scan, uint64_t began_us);
 void judge_event(struct judge *judge, const struct core_event *event);
 void judge_published(struct judge *judge);
+void judge_switched(struct judge *judge);
 /* A command that the daemon has been given. */
 void judge_command(struct judge *judge, const struct command *command, const struct command_result *result);
 

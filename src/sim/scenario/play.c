@@ -128,6 +128,13 @@ static void on_snapshot(void *data, const struct snapshot *snapshot)
 		record_snapshot(player->outputs->record, snapshot, player->start_us);
 }
 
+static void on_switch(void *data)
+{
+	const struct player *player = data;
+
+	judge_switched(player->judge);
+}
+
 static void wait_until(struct player *player, uint64_t until_us)
 {
 	while (goes_on(player) && runner_now_us(player->runner) < until_us)
@@ -283,7 +290,7 @@ int scenario_play(const struct scenario *scenario, const struct scenario_outputs
 {
 	struct player player = { scenario, scenario->config, outputs, outcome,
 				 .start_us = scenario->clock_start_ms * US_PER_MS };
-	struct runner_observer observer = { on_scan, on_event, on_snapshot, look, &player };
+	struct runner_observer observer = { on_scan, on_event, on_snapshot, on_switch, look, &player };
 
 	*outcome = (struct scenario_outcome){ 0 };
 	int r = runner_new(player.config, player.start_us, &observer, &player.runner, error);

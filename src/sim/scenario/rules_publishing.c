@@ -149,6 +149,10 @@ void judge_event(struct judge *judge, const struct core_event *event)
 	const struct fault *fault = &event->fault;
 	char text[FAULT_MESSAGE_SIZE];
 
+	/* After a trip has ended, the next one has its whole delay again. */
+	if (event->kind == CORE_EVENT_FAULT_CLEARED && fault->level == FAULT_LEVEL_TRIP && fault->code < LIMIT_COUNT &&
+	    fault->string >= 0)
+		judge->strings[fault->string].hazards[fault->code].credit_us = 0;
 	if (event->kind != CORE_EVENT_FAULT_RAISED || fault->level != FAULT_LEVEL_TRIP)
 		return;
 

@@ -195,7 +195,7 @@ static void judge_hazard(struct judge *judge, struct string_evidence *string, un
 		evidence->credit_us -= MIN(evidence->credit_us, drained_us);
 		mark_if(&evidence->began, true, judge->now_us);
 	}
-	/* A gap in the readings, a restart or a trip that has come and gone starts the daemon's count again. */
+	/* A gap in the readings or a restart starts the daemon's count again. */
 	if (was_disturbed(judge, string->disturbed, evidence->ended.us) ||
 	    was_disturbed(judge, string->misread, evidence->ended.us) ||
 	    was_disturbed(judge, judge->lately_down, evidence->ended.us))

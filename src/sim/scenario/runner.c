@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "daemon/lines.h"
+#include "sim/model.h"
 #include "sim/scenario/fiber.h"
 #include "sim/scenario/schedule.h"
 
@@ -163,8 +164,12 @@ static void cycle_if_due(struct runner *runner)
 static void resume(struct runner *runner, struct fiber *fiber)
 {
 	const struct runner_observer *observer = &runner->observer;
+	const struct sim_board *board = sim_chain_parts(runner->sim, fiber->string, fiber->index).boards;
+	bool charge_fet = board->charge_fet, discharge_fet = board->discharge_fet;
 
 	fiber_resume(fiber);
+	if (observer->switched && (charge_fet != board->charge_fet || discharge_fet != board->discharge_fet))
+		observer->switched(observer->data);
 	if (fiber->scan_ready && runner->core) {
 		if (observer->scanned)
 			observer->scanned(observer->data, fiber->string, fiber->index, fiber->scan,
@@ -187,11 +192,15 @@ static uint64_t next_wake_us(const struct runner *runner)
 void runner_step(struct runner *runner, uint64_t until_us)
 {
 	uint64_t longest_us = runner->config->scan_period_ms * US_PER_MS / STEPS_PER_PERIOD;
-	uint64_t wake_us = next_wake_us(runner);
+	const uint64_t due_us[] = {
+		runner_now_us(runner) + longest_us,
+		next_wake_us(runner),
+		sim_next_move_us(runner->sim),
+		runner->core ? schedule_next_us(&runner->schedule, runner->core) : NEVER_US,
+	};
 
-	until_us = MIN(MIN(until_us, wake_us), runner_now_us(runner) + longest_us);
-	if (runner->core)
-		until_us = MIN(until_us, schedule_next_us(&runner->schedule, runner->core));
+	for (size_t i = 0; i < ARRAY_SIZE(due_us); i++)
+		until_us = MIN(until_us, due_us[i]);
 	if (!runner->news)
 		sim_advance(runner->sim, until_us);
 
