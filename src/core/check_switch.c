@@ -180,7 +180,7 @@ static void check_open_current(struct string_state *string)
 	watch_observe(&string->faults, FAULT_CURRENT_WHILE_OPEN,
 		      &(struct observation){
 			      .trips = settled && !(switching->paths & direction) && fabs(current->value) > idle_a,
-			      .released = fabs(current->value) <= idle_a,
+			      .released = fabs(current->value) <= idle_a || string->own->current.type == CURRENT_NONE,
 			      .delay_us = OPEN_CURRENT_DELAY_US,
 			      .limit = &(struct limit_config){ UNKNOWN, idle_a, idle_a },
 			      .has_value = true,

@@ -1,4 +1,5 @@
 /* Decides what a string's switch is closed for, and drives it there. */
+#include "core/fault_table.h"
 #include "core/string_state.h"
 
 static bool is_closed(const struct switching *switching)
@@ -45,13 +46,22 @@ static double distance_from_bus_v(const struct string_state *string, const struc
 	return neighbours->connected ? fabs(string->snapshot->summary.voltage_v - neighbours->voltage_v) : 0;
 }
 
+/* No current the other way cures these, and a contactor that closes on an overload has to break it again. */
+static bool overcurrent_stands(const struct string_state *string)
+{
+	for (unsigned code = 0; code < FAULT_COUNT; code++)
+		if (fault_kinds[code].holds && watch_tripped(&string->faults, code))
+			return true;
+	return false;
+}
+
 /* Closing on a fault relies on the current sensor to see harm, and must not put a limit on healthy neighbours. */
 static bool may_supervise(const struct string_state *string, unsigned exposed, const struct neighbours *neighbours)
 {
 	uint64_t pause_us = string->config->protection.retry_after_ms * US_PER_MS;
 
 	return string->own->current.type != CURRENT_NONE && !(neighbours->directions & exposed) &&
-	       string_now_us(string) - string->switching.barred_us >= pause_us;
+	       !overcurrent_stands(string) && string_now_us(string) - string->switching.barred_us >= pause_us;
 }
 
 static bool has_rested(struct string_state *string)

@@ -13,9 +13,13 @@
 /* The mean cell, between two scans and over one window. */
 #define STUCK_JUMP_V 0.01
 #define STUCK_JUMPS 8
+/* A sensor that averages may repeat one value for this long. */
+#define STUCK_REPEAT_US (3 * US_PER_S)
 #define STUCK_DRIFT_V 0.004
 #define STUCK_DRIFTS 4
 #define STUCK_DRIFT_KEPT 0.95
+/* At the ends of its curve a cell drifts that fast on less than a trickle, but not on this share of one. */
+#define STUCK_TRICKLE_SHARE 0.1
 
 int trends_init(struct trends *trends, const struct string_config *config)
 {
@@ -117,15 +121,32 @@ static void update_frozen(struct string_state *string, double elapsed_h)
 	}
 }
 
+static bool reads_nothing(const struct string_state *string)
+{
+	const struct current_doubt *doubt = &string->trends.doubt;
+
+	return doubt->highest_a < string_trickle_a(string) && doubt->lowest_a > -string_trickle_a(string);
+}
+
+/* Under a steady load the cells show its ripple, which a sensor that averages does not; but its reading lives. */
+static bool forbids_jumps(const struct string_state *string)
+{
+	const struct current_doubt *doubt = &string->trends.doubt;
+
+	return (reads_nothing(string) || doubt->highest_a == doubt->lowest_a) &&
+	       string_now_us(string) - doubt->window_us > STUCK_REPEAT_US;
+}
+
 /* Cells also move at rest, as they relax, but ever more slowly; a current that nobody sees keeps them going. */
 static void judge_window(struct string_state *string, double mean_v)
 {
 	struct current_doubt *doubt = &string->trends.doubt;
-	double drift_v = mean_v - doubt->window_v, trickle_a = string_trickle_a(string);
-	bool reads_nothing = doubt->highest_a < trickle_a && doubt->lowest_a > -trickle_a;
+	double drift_v = mean_v - doubt->window_v;
+	double middle_a = (doubt->lowest_a + doubt->highest_a) / 2 - string->switching.zero_a;
+	bool explained = (drift_v > 0 ? middle_a : -middle_a) > STUCK_TRICKLE_SHARE * string_trickle_a(string);
 	bool reads_opposite = doubt->highest_a == doubt->lowest_a && doubt->highest_a * drift_v < 0;
 
-	if (fabs(drift_v) < STUCK_DRIFT_V || !(reads_nothing || reads_opposite)) {
+	if (fabs(drift_v) < STUCK_DRIFT_V || !((reads_nothing(string) && !explained) || reads_opposite)) {
 		doubt->n_drifts = 0;
 	} else if (doubt->n_drifts && drift_v / doubt->first_drift_v >= STUCK_DRIFT_KEPT) {
 		doubt->n_drifts++;
@@ -158,7 +179,7 @@ static void update_current_doubt(struct string_state *string)
 		/* Only a turn counts, as the relaxation after one real step is many jumps in a row. */
 		bool rising = mean_v > doubt->previous_v;
 
-		doubt->n_jumps += rising != doubt->rose;
+		doubt->n_jumps += rising != doubt->rose && forbids_jumps(string);
 		doubt->rose = rising;
 	}
 	doubt->previous_v = mean_v;

@@ -223,11 +223,37 @@ static void cells_that_relax_do_not(UNUSED void **state)
 	assert_string_equal(state_of(f), "connected");
 }
 
+/* At the top of its curve an LFP cell gains this much from a charge of 0.004 C. */
+static void cells_that_rise_with_a_trickle_charge_do_not(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { FETS } });
+
+	f->scans[0]->current_a = 0.4;
+	for (int second = 0; second < 600; second++) {
+		set_cells(f, 0, 3.45 + 0.0001 * second);
+		run_ms(f, 1000);
+	}
+	assert_string_equal(state_of(f), "connected");
+}
+
+/* A single-phase inverter's ripple shows in the cells, but not in a sensor that averages over a second. */
+static void ripple_beside_a_sensor_that_averages_does_not(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { FETS } });
+
+	for (int scan = 0; scan < 1200; scan++) {
+		f->scans[0]->current_a = -60 + 0.05 * (scan / 10 % 3);
+		set_cells(f, 0, scan % 2 ? 3.24 : 3.26);
+		run_ms(f, 100);
+	}
+	assert_string_equal(state_of(f), "connected");
+}
+
 static void cells_that_jump_about_at_a_steady_current_do(UNUSED void **state)
 {
 	struct fixture *f = start_connected((struct pack_shape){ { FETS } });
 
-	for (int i = 0; i < 10; i++) {
+	for (int i = 0; i < 12; i++) {
 		set_cells(f, 0, i % 2 ? 3.3 : 3.25);
 		run_ms(f, 2000);
 	}
@@ -261,6 +287,8 @@ int test_sensors(void)
 		CASE(readings_that_ignore_a_change_of_current_are_frozen),
 		CASE(cells_that_keep_falling_at_no_current_mean_a_stuck_sensor),
 		CASE(cells_that_relax_do_not),
+		CASE(cells_that_rise_with_a_trickle_charge_do_not),
+		CASE(ripple_beside_a_sensor_that_averages_does_not),
 		CASE(cells_that_jump_about_at_a_steady_current_do),
 		CASE(a_lost_current_reading_opens_the_switch),
 	};

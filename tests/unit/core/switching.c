@@ -1,6 +1,7 @@
 /* Closing, opening, and noticing a switch that does neither. */
 #include <errno.h>
 
+#include "bmsd/config_load.h"
 #include "fixture.h"
 #include "suites.h"
 
@@ -285,6 +286,40 @@ static void a_current_too_small_to_measure_shows_in_the_cell(UNUSED void **state
 	assert_int_equal(coils(f), 0);
 }
 
+static void a_contactor_closes_on_a_short_only_until_the_trip_latches(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR } });
+	unsigned n_openings = 0;
+
+	for (int scan = 0; scan < 36000; scan++) {
+		bool closed = coils(f);
+
+		f->scans[0]->current_a = closed ? -450 : 0;
+		run_ms(f, 100);
+		n_openings += closed && !coils(f);
+	}
+	assert_int_equal(n_openings, 3);
+	assert_true(find_fault(f, "discharge_overcurrent_fast")->latched);
+}
+
+static void a_latch_can_be_cleared_once_its_sensor_is_out_of_the_file(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR } });
+	struct config *before = f->config;
+
+	command(f, COMMAND_DISCONNECT);
+	f->scans[0]->current_a = 10;
+	run_ms(f, 4000);
+	assert_true(tripped(f, "current_while_open"));
+
+	f->config = config_for(&(struct pack_shape){ { ONE_CONTACTOR }, .no_sensor = true });
+	restart(f, false);
+	config_free(before);
+	run_ms(f, 2000);
+	assert_true(tripped(f, "current_while_open"));
+	assert_int_equal(command(f, COMMAND_CLEAR_FAULTS), 0);
+}
+
 int test_switching(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -304,6 +339,8 @@ int test_switching(void)
 		CASE(a_single_contactor_reconnects_for_the_cure),
 		CASE(a_load_that_stays_on_is_retried_ever_less_often),
 		CASE(a_charger_that_will_not_stop_is_locked_out),
+		CASE(a_contactor_closes_on_a_short_only_until_the_trip_latches),
+		CASE(a_latch_can_be_cleared_once_its_sensor_is_out_of_the_file),
 		CASE(a_current_too_small_to_measure_shows_in_the_cell),
 	};
 
