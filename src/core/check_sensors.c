@@ -67,8 +67,10 @@ static void check_link(struct string_state *string)
 static void check_alert_lines(struct string_state *string)
 {
 	struct observation observation = { .released = true };
+	/* Chips that are being reset assert the line, and the string is open anyway until they are back. */
+	bool recovering = watch_tripped(&string->faults, FAULT_AFE_COMMUNICATION);
 
-	for (size_t i = 0; i < string->own->n_chains; i++) {
+	for (size_t i = 0; i < string->own->n_chains && !recovering; i++) {
 		const struct chain_readings *chain = &string->readings.chains[i];
 		bool explained = chain->alarmed && string_now_us(string) - chain->alarmed_us < ALERT_EXPLAINED_US;
 

@@ -104,6 +104,24 @@ static void a_reading_that_goes_stale_is_news_even_in_an_invalid_string(UNUSED v
 	assert_true(core_snapshot(f->core)->change_serial > serial);
 }
 
+static void an_alert_line_counts_again_once_lost_chips_are_back(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR } });
+
+	f->silent[0] = true;
+	run_ms(f, 2000);
+	f->inputs.strings[0].alerts = 1;
+	run_ms(f, 1000);
+	assert_null(find_fault(f, "afe_alert"));
+
+	f->silent[0] = false;
+	for (int i = 0; i < 30; i++) {
+		run_ms(f, 100);
+		assert_int_equal(coils(f), 0);
+	}
+	assert_true(tripped(f, "afe_alert"));
+}
+
 static void each_safety_input_opens_at_once(UNUSED void **state)
 {
 	static const char lines[] = "protection: {interlock: {chip: g, line: 20}, emergency_stop: {chip: g, line: 21},"
@@ -234,6 +252,7 @@ int test_pack(void)
 		CASE(a_bus_that_a_neighbour_has_charged_is_no_weld),
 		CASE(a_string_without_a_switch_invites_nothing_while_a_delay_runs),
 		CASE(a_reading_that_goes_stale_is_news_even_in_an_invalid_string),
+		CASE(an_alert_line_counts_again_once_lost_chips_are_back),
 		CASE(each_safety_input_opens_at_once),
 		CASE(lost_state_keeps_the_pack_open_until_someone_has_looked),
 		CASE(trouble_outside_the_control_path_only_warns),
