@@ -191,6 +191,8 @@ static void chip_defect(struct plot *plot)
 	if (!strstr(name, "quirk_") && sim_command(trial, line, NULL, NULL) >= 0) {
 		add(plot, plot->from_s, "sim: %s", line);
 		SIM(plot, plot->to_s, "chip %u ok", plot->module);
+		/* What a chip finds at power-up stands until the next. */
+		SIM(plot, plot->to_s, "chip %u reset", plot->module);
 	}
 	sim_free(trial);
 }

@@ -87,6 +87,7 @@ void evidence_gather(struct judge *judge, struct string_evidence *string, bool n
 	mark_if(&string->open, !truth->can_charge && !truth->can_discharge, judge->now_us);
 	mark_if(&string->misread, truth->faults & (SIM_FAULT_OPEN_WIRE | SIM_FAULT_CHIP_DEFECT), judge->now_us);
 	mark_if(&string->current_misread, truth->faults & SIM_FAULT_CURRENT_SENSOR, judge->now_us);
+	mark_if(&judge->defective, truth->faults & SIM_FAULT_CHIP_DEFECT, judge->now_us);
 	mark_if(&judge->power_upset, truth->faults & UPSETS_PRECHARGE, judge->now_us);
 }
 

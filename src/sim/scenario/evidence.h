@@ -63,7 +63,7 @@ struct string_evidence {
 	struct chain_evidence chains[STRING_MAX_CHAINS];
 	uint64_t scan_us; /* the longest undisturbed scan, up to a scan period */
 	/* The latest moment of each. */
-	struct mark disturbed, misread, current_misread, open;
+	struct mark disturbed, misread, current_misread, clipped, open;
 	struct mark flowing[2]; /* since when it has been charging, and discharging */
 	struct hazard_evidence hazards[HAZARD_COUNT];
 	bool disconnected;
@@ -79,8 +79,10 @@ struct judge {
 	bool healthy, newly_published;
 	uint64_t now_us, period_us, stale_us, span_began_us;
 	uint64_t explained_serial;
+	unsigned n_violations;
 	struct mark up, down;	   /* since when the daemon has been running, or not */
 	struct mark lately_down;   /* the latest moment */
+	struct mark defective;	   /* the same, for a defect in any chip */
 	struct mark power_upset;   /* the same, for a fault that can spoil a precharge */
 	bool latched[FAULT_COUNT]; /* of the whole pack */
 	struct string_evidence strings[PACK_MAX_STRINGS];

@@ -80,12 +80,15 @@ void judge_object(struct judge *judge, const char *rule, const struct string_evi
 	va_end(arguments);
 }
 
+/* A driver cannot keep to the timing of a chip that does not keep to it itself. */
 static void check_data_sheets(struct judge *judge)
 {
 	const char *rule;
+	unsigned count = sim_violations(judge->sim, &rule);
 
-	if (sim_violations(judge->sim, &rule))
-		judge_object(judge, "data sheet", NULL, "a driver broke this rule: %s", rule);
+	if (count > judge->n_violations && !mark_since(judge->defective, judge->now_us, judge->stale_us))
+		judge_object(judge, "data sheet", NULL, "a driver broke a rule; the first on its chain was: %s", rule);
+	judge->n_violations = count;
 }
 
 void judge_look(struct judge *judge)
@@ -163,6 +166,8 @@ void judge_scan(struct judge *judge, size_t string_index, size_t chain_index, co
 		module->measures_die |= fresh && known(scan->modules[i].die_c);
 		whole &= complete;
 	}
+
+	mark_if(&string->clipped, scan->current_clipped, now_us);
 
 	bool routine = chain->was_whole && !mark_since(judge->lately_down, began_us, judge->period_us);
 

@@ -1,13 +1,11 @@
 /* The rules about what the daemon says: readings, causes and latches. */
 #include <string.h>
 
-#include "bmsd/afe.h"
 #include "bmsd/values.h"
 #include "sim/scenario/evidence.h"
 
-/* Beyond these a converter reads its end value. */
+/* Beyond this a converter reads its end value. */
 #define CELL_FULL_SCALE_V 4.85
-#define CLIPPING_SHARE 0.9
 
 static void check_age(struct judge *judge, struct string_evidence *string, const struct string_snapshot *published)
 {
@@ -44,13 +42,14 @@ static bool cell_could_read(const struct string_evidence *string, size_t cell, d
 	       (voltage_v >= CELL_FULL_SCALE_V && fmax(span->high[0], span->high[1]) >= voltage_v);
 }
 
-static bool current_is_clipped(const struct string_evidence *string, double current_a)
+/* A sensor at the end of its range says only that the current is at least that. */
+static bool current_is_clipped(const struct judge *judge, const struct string_evidence *string, double current_a)
 {
-	const struct current_config *sensor = &string->config->current;
-	const struct chain_config *chain = &string->config->chains[sensor->chain];
+	const struct span *span = &string->current;
 
-	return sensor->type == CURRENT_AFE &&
-	       fabs(current_a) * sensor->shunt_ohm > CLIPPING_SHARE * chain->chip->shunt_range_v(chain);
+	return mark_since(string->clipped, judge->now_us, judge->stale_us) &&
+	       (current_a > 0 ? fmax(span->high[0], span->high[1]) > current_a
+			      : fmin(span->low[0], span->low[1]) < current_a);
 }
 
 static void check_values(struct judge *judge, struct string_evidence *string, const struct string_snapshot *published)
@@ -65,7 +64,7 @@ static void check_values(struct judge *judge, struct string_evidence *string, co
 		check_value(judge, string, "temperature", i + 1, published->temperature_c[i], &string->temperatures[i],
 			    TEMPERATURE_TOLERANCE_K);
 	if (!mark_since(string->current_misread, judge->now_us, judge->stale_us + judge->period_us) &&
-	    !current_is_clipped(string, current_a))
+	    !current_is_clipped(judge, string, current_a))
 		check_value(judge, string, "current sensor", 1, current_a, &string->current,
 			    evidence_current_tolerance_a(string, current_a));
 }
