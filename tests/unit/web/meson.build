@@ -1,2 +1,4 @@
 ctl = meson.project_source_root() / 'src/ctl'
-unit_tests += {'web': files('test_trends.c', ctl / 'web/trends.c', ctl / 'client.c', ctl / 'output.c')}
+unit_tests += {'web': files(
+  'test_feed.c', ctl / 'client.c', ctl / 'output.c', ctl / 'web/feed.c', ctl / 'web/metrics.c', ctl / 'web/trends.c',
+)}

@@ -2,17 +2,18 @@
 #include <stdarg.h>
 #include <stddef.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include <cmocka.h>
 
-#include "ctl/client.h"
-#include "ctl/web/trends.h"
+#include "bmsd/text.h"
+#include "ctl/web/feed.h"
 
 #define DAY_S UINT64_C(86400)
 enum { TEN_MINUTES, TWO_HOURS, ONE_DAY };
 
 /* Every second from one time up to another. UNKNOWN stands for a lost daemon. */
-static void feed(struct trends *trends, uint64_t from_s, uint64_t to_s, double number)
+static void add(struct trends *trends, uint64_t from_s, uint64_t to_s, double number)
 {
 	CLEANUP(json_delete) cJSON *state = cJSON_CreateObject();
 
@@ -36,8 +37,8 @@ static void a_point_holds_the_mean_or_the_extreme(void **state UNUSED)
 {
 	struct trends trends = { 0 };
 
-	feed(&trends, DAY_S, DAY_S + 18, 1);
-	feed(&trends, DAY_S + 18, DAY_S + 24, 5);
+	add(&trends, DAY_S, DAY_S + 18, 1);
+	add(&trends, DAY_S + 18, DAY_S + 24, 5);
 	expect(&trends, DAY_S + 23, TWO_HOURS, "power_w", "[2]");
 	expect(&trends, DAY_S + 23, TWO_HOURS, "cell_min_v", "[1]");
 	expect(&trends, DAY_S + 23, TWO_HOURS, "cell_max_v", "[5]");
@@ -48,9 +49,9 @@ static void lost_readings_and_missed_ones_are_gaps(void **state UNUSED)
 {
 	struct trends trends = { 0 };
 
-	feed(&trends, DAY_S, DAY_S + 3, 1);
-	feed(&trends, DAY_S + 3, DAY_S + 6, UNKNOWN);
-	feed(&trends, DAY_S + 8, DAY_S + 10, 1);
+	add(&trends, DAY_S, DAY_S + 3, 1);
+	add(&trends, DAY_S + 3, DAY_S + 6, UNKNOWN);
+	add(&trends, DAY_S + 8, DAY_S + 10, 1);
 	expect(&trends, DAY_S + 12, TEN_MINUTES, "power_w", "[1,null,null,null,1,null,null]");
 	expect(&trends, DAY_S + 12, ONE_DAY, "power_w", "[1]");
 }
@@ -59,8 +60,8 @@ static void an_earlier_turn_of_the_ring_never_shows(void **state UNUSED)
 {
 	struct trends trends = { 0 };
 
-	feed(&trends, DAY_S, DAY_S + 1000, 1);
-	feed(&trends, 3 * DAY_S, 3 * DAY_S + 1, 7);
+	add(&trends, DAY_S, DAY_S + 1000, 1);
+	add(&trends, 3 * DAY_S, 3 * DAY_S + 1, 7);
 
 	CLEANUP(json_delete) cJSON *json = trends_json(&trends, 3 * DAY_S * US_PER_S);
 
@@ -74,12 +75,29 @@ static void an_earlier_turn_of_the_ring_never_shows(void **state UNUSED)
 	}
 }
 
+static void a_reading_that_was_not_renewed_is_not_served(void **state UNUSED)
+{
+	struct feed feed = { PTHREAD_MUTEX_INITIALIZER, cJSON_Parse("{\"state\": {\"voltage_v\": 52.5}}") };
+
+	for (uint64_t age_s = 0; age_s <= 6; age_s += 6) {
+		feed.read_us = feed_now_us() - age_s * US_PER_S;
+
+		CLEANUP(text_free) char *live = feed_live(&feed);
+		CLEANUP(text_free) char *metrics = feed_metrics(&feed);
+
+		assert_int_equal(strstr(live, "52.5") != NULL, age_s == 0);
+		assert_int_equal(strstr(metrics, "bmsd_voltage_volts 52.5") != NULL, age_s == 0);
+	}
+	feed_done(&feed);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(a_point_holds_the_mean_or_the_extreme),
 		cmocka_unit_test(lost_readings_and_missed_ones_are_gaps),
 		cmocka_unit_test(an_earlier_turn_of_the_ring_never_shows),
+		cmocka_unit_test(a_reading_that_was_not_renewed_is_not_served),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
