@@ -11,20 +11,35 @@ build_packages=(
 	libpaho-mqtt-dev libsystemd-dev libyaml-dev
 )
 
+as_root() {
+	if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+}
+
 # Installs those of the build packages and the named ones that are missing.
 need_packages() {
-	local package missing=() as_root=()
+	local package missing=()
 
 	for package in "${build_packages[@]}" "$@"; do
-		[[ $(dpkg-query -W -f '${db:Status-Status} ' "$package" 2>/dev/null) == *installed\ * &&
-			$(dpkg-query -W -f '${db:Status-Status}' "$package") != not-installed ]] || missing+=("$package")
+		[[ $(dpkg-query -W -f ' ${db:Status-Status} ' "$package" 2>/dev/null) == *' installed '* ]] || missing+=("$package")
 	done
 	((${#missing[@]})) || return 0
 
 	echo "Installing ${missing[*]}"
-	((EUID == 0)) || as_root=(sudo)
-	"${as_root[@]}" apt-get update -qq
-	"${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+	as_root apt-get update -qq
+	as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}
+
+# Debian 12 has promtool only inside the package of the server, which installing would start. So it is just unpacked.
+need_promtool() {
+	local cache=${XDG_CACHE_HOME:-$HOME/.cache}/bmsd/promtool package=prometheus
+
+	PATH=$PATH:$cache/usr/bin
+	command -v promtool >/dev/null && return 0
+
+	[[ -n $(apt-cache pkgnames prometheus-) ]] || as_root apt-get update -qq
+	apt-cache pkgnames promtool | grep -qx promtool && package=promtool
+	mkdir -p "$cache"
+	(cd "$cache" && apt-get download -qq "$package" && dpkg-deb --fsys-tarfile ./*.deb | tar -x ./usr/bin/promtool && rm ./*.deb)
 }
 
 # configure DIRECTORY [MESON OPTION...]

@@ -20,7 +20,7 @@ test_environment = {'BMSD_DATA_DIR': meson.project_source_root() / 'conf', 'SOUR
 unit_tests = {}
 foreach folder : [
   'util', 'config', 'core', 'management', 'afe', 'conformance', 'bus', 'sim', 'scenario', 'store', 'publish',
-  'inverter', 'daemon', 'mp2797', 'mc3377xc', 'mc33775a', 'max17852',
+  'inverter', 'daemon', 'web', 'mp2797', 'mc3377xc', 'mc33775a', 'max17852',
   'models/mp2797', 'models/mc3377xc', 'models/mc33775a', 'models/max17852',
 ]
   subdir(folder)
