@@ -11,6 +11,8 @@
 #define ORDERS_PER_CYCLE 4
 #define IDLE_SNAPSHOT_US (500 * US_PER_MS)
 #define REMEMBER_EVERY_US US_PER_S
+/* More than estimation and the snapshot usually take, during which nothing is protected. */
+#define PUBLISH_ROOM_US (2 * US_PER_MS)
 
 struct control {
 	struct control_setup setup;
@@ -20,6 +22,8 @@ struct control {
 	sd_event_source *timer;
 	struct core_inputs inputs;
 	uint64_t tick_us, published_us, remembered_us;
+	uint64_t unpublished_until_us; /* while scans wait for those of other chains; otherwise NEVER_US */
+	size_t n_unpublished;
 	uint64_t published_serial, remembered_serial;
 	struct notice answers[ORDERS_PER_CYCLE];
 	size_t n_answers;
@@ -63,19 +67,17 @@ static bool take_orders(struct control *control)
 	return taken;
 }
 
-static bool take_scans(struct control *control)
+static void take_scans(struct control *control)
 {
 	const struct crew *crew = control->setup.crew;
-	bool any = false;
 
 	for (const struct crew_member *member = crew->members; member < crew->members + crew->n_workers; member++) {
 		const struct chain_scan *scan = worker_new_scan(member->worker);
 
 		if (scan)
 			core_take_scan(control->core, member->string, member->chain, scan);
-		any |= scan != NULL;
+		control->n_unpublished += scan != NULL;
 	}
-	return any;
 }
 
 /* A chain whose alert line has just risen is scanned out of turn, to learn why. */
@@ -131,8 +133,26 @@ static void publish(struct control *control, uint64_t now_us)
 	latest_publish(&channel->snapshots);
 	post_notices(control);
 	control->published_us = now_us;
+	control->n_unpublished = 0;
+	control->unpublished_until_us = NEVER_US;
 	control->published_serial = core_snapshot(control->core)->change_serial;
 	bell_ring(channel->service_bell);
+}
+
+/*
+ * Each scan is protected against as it comes, but estimation and the snapshot cover the whole pack and so are done once
+ * for all chains. They also let a deadline that is about to fall due go first. Neither wait outlasts the period.
+ */
+static bool scans_are_ripe(struct control *control, uint64_t now_us)
+{
+	uint64_t longest_us = control->setup.config->scan_period_ms * US_PER_MS / 4;
+
+	if (!control->n_unpublished)
+		return false;
+	if (control->unpublished_until_us == NEVER_US)
+		control->unpublished_until_us = MIN(now_us + longest_us, control->tick_us - PUBLISH_ROOM_US);
+	return now_us >= control->unpublished_until_us || (control->n_unpublished >= control->setup.crew->n_workers &&
+							   core_deadline_us(control->core) > now_us + PUBLISH_ROOM_US);
 }
 
 /* The schedule is fixed: a late cycle does not move the next, and missed ones are not made up for. */
@@ -150,9 +170,9 @@ static bool is_tick(struct control *control, uint64_t now_us)
 static int cycle(struct control *control, bool edges)
 {
 	struct core_inputs before = control->inputs;
-	bool news = take_scans(control);
 
-	news |= take_orders(control);
+	take_scans(control);
+	bool ordered = take_orders(control);
 	/* The time is read first, so that no input is older than the moment it is judged at. */
 	uint64_t now_us = clock_now_us(control->setup.clock);
 	bool tick = is_tick(control, now_us);
@@ -167,13 +187,17 @@ static int cycle(struct control *control, bool edges)
 		lines_toggle_heartbeat(control->setup.lines);
 		atomic_fetch_add(&control->setup.channel->cycles, 1);
 	}
-	if (news || core_snapshot(control->core)->change_serial != control->published_serial ||
-	    now_us - control->published_us >= IDLE_SNAPSHOT_US)
+	if (ordered || core_snapshot(control->core)->change_serial != control->published_serial ||
+	    scans_are_ripe(control, now_us) || now_us - control->published_us >= IDLE_SNAPSHOT_US)
 		publish(control, now_us);
 
 	if (control->shutting_down && core_all_open(control->core))
 		return sd_event_exit(control->loop, 0);
-	return sd_event_source_set_time(control->timer, MIN(control->tick_us, core_deadline_us(control->core)));
+
+	uint64_t deadline_us = core_deadline_us(control->core);
+
+	return sd_event_source_set_time(control->timer,
+					MIN(MIN(control->tick_us, control->unpublished_until_us), deadline_us));
 }
 
 static int on_timer(UNUSED sd_event_source *source, UNUSED uint64_t due_us, void *control)
@@ -250,6 +274,7 @@ int control_start(const struct control_setup *setup, struct control **ret)
 
 	control->setup = *setup;
 	control->tick_us = clock_now_us(setup->clock);
+	control->unpublished_until_us = NEVER_US;
 	int r = core_new(setup->config, setup->memory, control->tick_us, &control->core);
 
 	if (r >= 0)

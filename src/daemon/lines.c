@@ -12,6 +12,7 @@
 
 #define PACK_LINES 4
 #define STRING_LINES (2 * CONTACTOR_COUNT + STRING_MAX_CHAINS)
+#define EDGES_PER_STEP (PACK_LINES + PACK_MAX_STRINGS * STRING_MAX_CHAINS)
 
 enum line_role { LINE_COIL, LINE_HEARTBEAT, LINE_FEEDBACK, LINE_ALERT, LINE_INTERLOCK, LINE_STOP, LINE_INSULATION };
 
@@ -24,7 +25,7 @@ struct line {
 	/* The service loop owns the port while `usable` is false, and the control loop while it is true. */
 	struct gpio_port *port;
 	atomic_bool usable;
-	bool level;
+	bool level, has_edges;
 	/* Both are fixed before the control loop starts. */
 	struct error missing, failed;
 	bool has_failed;
@@ -61,7 +62,7 @@ static int open_line(struct lines *lines, struct line *line, struct error *error
 
 	if (line->port->edge_fd >= 0)
 		epoll_ctl(lines->epoll_fd, EPOLL_CTL_ADD, line->port->edge_fd,
-			  &(struct epoll_event){ .events = EPOLLIN });
+			  &(struct epoll_event){ .events = EPOLLIN, .data.ptr = line });
 	line->level = false;
 	atomic_store(&line->usable, true);
 	return 0;
@@ -165,12 +166,22 @@ static void give_back(struct lines *lines, struct line *line)
 	atomic_store(&line->usable, false);
 }
 
-/* A pulse that is over by the time it is read still counts, for this one step. */
-static int read_level(struct line *line, bool edges)
+/* One system call for all lines, since this comes between an edge and the reaction to it. */
+static void find_edges(struct lines *lines)
 {
-	int n_edges = edges && line->port->edge_fd >= 0 ? line->port->wait_edges(line->port, 0) : 0;
+	struct epoll_event ready[EDGES_PER_STEP];
+
+	for (int i = epoll_wait(lines->epoll_fd, ready, ARRAY_SIZE(ready), 0); i > 0; i--)
+		((struct line *)ready[i - 1].data.ptr)->has_edges = true;
+}
+
+/* A pulse that is over by the time it is read still counts, for this one step. */
+static int read_level(struct line *line)
+{
+	int n_edges = line->has_edges && line->port->edge_fd >= 0 ? line->port->wait_edges(line->port, 0) : 0;
 	int level = n_edges < 0 ? n_edges : line->port->get(line->port);
 
+	line->has_edges = false;
 	if (level < 0)
 		return level;
 
@@ -198,13 +209,15 @@ static void take_level(const struct line *line, bool level, struct core_inputs *
 void lines_read(struct lines *lines, bool edges, struct core_inputs *inputs)
 {
 	*inputs = (struct core_inputs){ 0 };
+	if (edges)
+		find_edges(lines);
 	for (struct line *line = lines->all; line < lines->all + lines->n_lines; line++) {
 		const char **problem =
 			line->string < 0 ? &inputs->gpio_problem : &inputs->strings[line->string].gpio_problem;
 		bool usable = atomic_load(&line->usable);
 
 		if (usable && use_of(line) != GPIO_OUTPUT_FALSE) {
-			int level = read_level(line, edges);
+			int level = read_level(line);
 
 			usable = level >= 0;
 			if (usable)

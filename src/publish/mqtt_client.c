@@ -257,6 +257,10 @@ static int create_client(struct session *session)
 	const struct mqtt_config *config = &session->settings.config;
 	MQTTAsync_createOptions options = MQTTAsync_createOptions_initializer;
 
+	/* OpenSSL sets itself up when TLS is first used. paho would do it now, which costs a megabyte even without TLS.
+	 */
+	MQTTAsync_global_init(&(MQTTAsync_init_options)MQTTAsync_init_options_initializer);
+
 	/* Only MQTT 5 can tell a subscriber that is already there that a message was published as retained. */
 	session->version5 = config->allow_commands;
 	options.MQTTVersion = session->version5 ? MQTTVERSION_5 : MQTTVERSION_3_1_1;

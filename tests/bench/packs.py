@@ -37,12 +37,24 @@ def tpl_string(number, modules):
                   current={"type": "hwmon", "device": f"/sys/class/hwmon/hwmon{number}"})
 
 
-def pack_of_cells(cells, **keys):
-    """One MP2797 for 16 cells, and MC33775As for the rest. Four thermistors a module, and a load that keeps changing."""
+def uart_chain(device, modules):
+    # The rig answers for the chips, and a busy machine can hold it up.
+    return chain("max17852", {"type": "uart", "device": str(device)}, [module(14, range(4), count=modules)],
+                 options={"reply_timeout_ms": 200})
+
+
+def pack_on_uarts(directory):
+    """868 cells again, on a link that takes a whole scan in one write."""
+    return pack(string(*(uart_chain(directory / f"tty{number}", 31) for number in range(2)),
+                       current={"type": "afe", "module": 1, "shunt_ohm": 0.0002}), simulation={"load": "cycle"})
+
+
+def pack_of_cells(cells):
+    """One MP2797 for 16 cells, and otherwise MC33775As. Four thermistors a module, and a load that keeps changing."""
     strings = {
         16: [string(chain(modules=[module(16, range(1, 5))]))],
         86: [tpl_string(1, [module(14, range(4), count=5), module(8, range(4), count=2)])],
         868: [tpl_string(1, [module(14, range(4), count=62)])],
         8680: [tpl_string(number, [module(14, range(4), count=62)]) for number in range(1, 11)],
     }
-    return pack(*strings[cells], **{"simulation": {"load": "cycle"}, **keys})
+    return pack(*strings[cells], simulation={"load": "cycle"})

@@ -87,7 +87,8 @@ class Stage(contextlib.ExitStack):
 
 def meter(daemon):
     """The counters of preload/meter.c."""
-    return dict(zip(("scans", "ioctl_ns", "heap"), struct.unpack("=3Q", Path(daemon.env["BMSD_COUNTERS"]).read_bytes())))
+    counters = struct.unpack("=5Q", Path(daemon.env["BMSD_COUNTERS"]).read_bytes())
+    return dict(zip(("scans", "ioctl_ns", "sleeps", "sleep_ns", "heap"), counters))
 
 
 def threads(daemon):

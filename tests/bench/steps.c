@@ -11,7 +11,8 @@
 #include "publish/payloads.h"
 #include "virtual_pack.h"
 
-#define WARM_UP_SCANS 30
+/* The estimator works harder in its first half minute. */
+#define WARM_UP_SCANS 320
 #define SCANS_PER_MESSAGE 10
 #define STEP __attribute__((noinline))
 

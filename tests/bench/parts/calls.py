@@ -37,7 +37,7 @@ def count_calls(chain, seconds):
         daemon, _ = stage.connected_daemon(pack_of_chain(chain, bus))
         trace = stage.directory / "trace"
         followed = [f"--attach={task.name}" for task, name in threads(daemon).items() if name in ("chain", "spi-target")]
-        strace = Process(promptly(["strace", "--decode-fds=path", "--string-limit=0", f"--output={trace}", *followed]),
+        strace = Process(promptly(["strace", "--decode-fds=path", "--string-limit=1", f"--output={trace}", *followed]),
                          stage.directory / "strace.log")
         stage.callback(strace.stop)
         strace.launch().wait_for_log("attached")

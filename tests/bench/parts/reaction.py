@@ -10,7 +10,8 @@ import sys
 import time
 from collections import defaultdict
 
-from harness import BUS_NAME, PACK_INTERFACE, PACK_PATH, Process, chain, contactors, line, module, pack, string
+from harness import BUS_NAME, PACK_INTERFACE, PACK_PATH, Process, contactors, line, pack, string
+from packs import uart_chain
 from stage import Stage, may_run_in_real_time, print_table
 
 SECONDS = 150
@@ -32,10 +33,9 @@ with open(sys.argv[1], "wb", buffering=0) as file:
 def configuration(directory):
     """16 strings of 56 cells. The delay is a multiple of the period, like the default, so trips fall due amid scans."""
     def one_string(number):
-        bus = {"type": "uart", "device": str(directory / f"tty{number}")}
         alert = {} if number in TIMED_STRINGS else {"alert": line(STRINGS + number)}
-        return string(chain("max17852", bus, [module(14, range(4), count=4)], options={"reply_timeout_ms": 200}, **alert),
-                      name=f"s{number}", switch=contactors(positive=line(number), settle_ms=1))
+        return string({**uart_chain(directory / f"tty{number}", 4), **alert}, name=f"s{number}",
+                      switch=contactors(positive=line(number), settle_ms=1))
     return pack(*map(one_string, range(STRINGS)), protection={"latch_after_trips": 16, "join_window_v": 20},
                 limits={"cell_overvoltage": {"warn_v": 3.45, "trip_v": 3.5, "release_v": 3.4, "delay_ms": 200}})
 

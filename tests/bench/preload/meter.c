@@ -1,6 +1,6 @@
 /*
- * Counts the scans, the heap in use, and the processor time inside ioctl(). Ahead of the rig's shim, that time is the
- * talk with the simulator, which a kernel driver replaces on a real host.
+ * Counts the scans, the heap in use, and the processor time inside ioctl() and inside sleeps. Ahead of the rig's shim,
+ * the time in ioctl() is the talk with the simulator, which a kernel driver replaces on a real host.
  */
 #include <malloc.h>
 #include <stdarg.h>
@@ -11,7 +11,7 @@
 
 #define SCANS_PER_HEAP_READING 1000
 
-enum { SCANS, IOCTL_NS, HEAP_BYTES, N_COUNTERS };
+enum { SCANS, IOCTL_NS, SLEEPS, SLEEP_NS, HEAP_BYTES, N_COUNTERS };
 
 static _Atomic uint64_t *counters;
 
@@ -45,6 +45,16 @@ EXPORTED int ioctl(int fd, unsigned long code, ...)
 	int r = NEXT(ioctl)(fd, code, argument);
 
 	counters[IOCTL_NS] += read_ns(CLOCK_THREAD_CPUTIME_ID) - before_ns;
+	return r;
+}
+
+EXPORTED int clock_nanosleep(clockid_t clock, int flags, const struct timespec *until, struct timespec *left)
+{
+	uint64_t before_ns = read_ns(CLOCK_THREAD_CPUTIME_ID);
+	int r = NEXT(clock_nanosleep)(clock, flags, until, left);
+
+	counters[SLEEP_NS] += read_ns(CLOCK_THREAD_CPUTIME_ID) - before_ns;
+	counters[SLEEPS]++;
 	return r;
 }
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
