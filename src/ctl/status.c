@@ -38,7 +38,9 @@ static void print_charge(const cJSON *state)
 	if (known(member_number(state, "soc_uncertainty_pct")))
 		printf(" ± %s", SHOW(state, "soc_uncertainty_pct", 1, NULL));
 	if (known(member_number(state, "remaining_ah")))
-		printf(", %s of %s left", SHOW(state, "remaining_ah", 1, NULL), SHOW(state, "capacity_ah", 1, "Ah"));
+		printf(", %s left", SHOW(state, "remaining_ah", 1, "Ah"));
+	if (known(member_number(state, "remaining_ah")) && known(member_number(state, "capacity_ah")))
+		printf(" of %s", SHOW(state, "capacity_ah", 1, "Ah"));
 	putchar('\n');
 	print_duration("Full in", member_number(state, "time_to_full_s"));
 	print_duration("Empty in", member_number(state, "time_to_empty_s"));
