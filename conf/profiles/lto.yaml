@@ -19,7 +19,7 @@ limits:
   discharge_undertemperature: {warn_c: -25, trip_c: -30, release_c: -22}
 
 resistance_ohm_ah: 0.03
-tolerance: {voltage_v: 0.025, soc_pct: 4}
+tolerance: {soc_per_c_pct: 5}
 ocv:
   soc_pct:   [0, 2, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 100]
   voltage_v: [1.80, 1.97, 2.06, 2.11, 2.16, 2.19, 2.22, 2.26, 2.31, 2.37, 2.44, 2.52, 2.58, 2.68]

@@ -1,1 +1,4 @@
-install_data('lfp.yaml', 'lto.yaml', 'nmc.yaml', install_dir: data_dir / 'profiles')
+install_data(
+  'a123-26650.yaml', 'lfp.yaml', 'lto.yaml', 'nmc.yaml', 'panasonic-18650pf.yaml',
+  install_dir: data_dir / 'profiles',
+)

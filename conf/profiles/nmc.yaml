@@ -19,7 +19,7 @@ limits:
   discharge_undertemperature: {warn_c: -15, trip_c: -20, release_c: -12}
 
 resistance_ohm_ah: 0.08
-tolerance: {voltage_v: 0.025, soc_pct: 4}
+hysteresis_v: 0.006
 ocv:
   soc_pct:   [0, 2, 5, 10, 15, 20, 30, 40, 50, 60, 70, 80, 90, 95, 100]
   voltage_v: [2.90, 3.15, 3.30, 3.40, 3.46, 3.51, 3.58, 3.63, 3.70, 3.79, 3.88, 3.97, 4.07, 4.12, 4.19]

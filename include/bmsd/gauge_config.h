@@ -30,6 +30,7 @@ struct cell_model {
 /* How far a real cell may be from its profile, as standard deviations. */
 struct profile_tolerance {
 	double voltage_v, soc_pct, resistance_pct, capacity_pct;
+	double soc_per_c_pct;	     /* on top of soc_pct, under a lasting load */
 	double coldest_c, hottest_c; /* beyond these the model is a guess, and trusted less */
 };
 

@@ -63,9 +63,10 @@ static const struct section ocv_section = { "ocv", SECTION_KEYS(ocv_keys) };
 /* The defaults are those of a profile that was not fitted. */
 #define TOLERANCE(member, low, high) #member, NUMBER_KEY(struct profile_tolerance, member, low, high)
 static const struct key tolerance_keys[] = {
-	{ TOLERANCE(voltage_v, 0.001, 0.2), .fallback = 0.015 }, { TOLERANCE(soc_pct, 0.1, 20), .fallback = 3 },
-	{ TOLERANCE(resistance_pct, 1, 200), .fallback = 70 },	 { TOLERANCE(capacity_pct, 0.1, 15), .fallback = 8 },
-	{ TOLERANCE(coldest_c, -60, 100), .fallback = 10 },	 { TOLERANCE(hottest_c, -60, 100), .fallback = 40 },
+	{ TOLERANCE(voltage_v, 0.001, 0.2), .fallback = 0.015 }, { TOLERANCE(soc_pct, 0.1, 20), .fallback = 2.5 },
+	{ TOLERANCE(soc_per_c_pct, 0, 50), .fallback = 15 },	 { TOLERANCE(resistance_pct, 1, 200), .fallback = 60 },
+	{ TOLERANCE(capacity_pct, 0.1, 15), .fallback = 12 },	 { TOLERANCE(coldest_c, -60, 100), .fallback = 10 },
+	{ TOLERANCE(hottest_c, -60, 100), .fallback = 40 },
 };
 static const struct section tolerance_section = { "tolerance", SECTION_KEYS(tolerance_keys) };
 

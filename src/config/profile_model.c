@@ -131,10 +131,10 @@ void profile_model_assume(struct cell_profile *profile, double hysteresis_v)
 	static const struct {
 		double share, activation_k, when_empty;
 	} terms[MODEL_TABLE_COUNT] = {
-		[MODEL_HYSTERESIS] = { 1, 1500, 1.5 },	   [MODEL_OHMIC] = { 0.75, 1500, 1 },
+		[MODEL_HYSTERESIS] = { 1, 1500, 1 },	   [MODEL_OHMIC] = { 0.75, 1500, 1 },
 		[MODEL_TRANSFER] = { 0.25, 4500, 1.5 },	   [MODEL_FIRST_LAG] = { 0.15, 4000, 2 },
-		[MODEL_FIRST_LAG + 1] = { 0.35, 3000, 2 }, [MODEL_FIRST_LAG + 2] = { 0.3, 3500, 2 },
-		[MODEL_FIRST_LAG + 3] = { 0.2, 3500, 2 },
+		[MODEL_FIRST_LAG + 1] = { 0.35, 3000, 2 }, [MODEL_FIRST_LAG + 2] = { 0.5, 4000, 2 },
+		[MODEL_FIRST_LAG + 3] = { 0.3, 4000, 2 },
 	};
 	const double bend_c = 4, bend_activation_k = 3500;
 	struct cell_model *model = &profile->model;

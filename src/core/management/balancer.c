@@ -45,7 +45,7 @@ static struct range find_laggard(const struct string_gauge *gauge, double rise)
 
 		laggard.low = MIN(laggard.low, ahead.mean - CEILING_SIGMAS * ahead.sigma);
 		if (ahead.sigma < TRUSTED_SIGMA)
-			laggard.high = MIN(laggard.high, ahead.mean + ahead.sigma);
+			laggard.high = MIN(laggard.high, ahead.mean + CEILING_SIGMAS * ahead.sigma);
 	}
 	return laggard;
 }

@@ -6,6 +6,7 @@
 #define AGREEING_SIGMAS 0.5
 /* Of the parts of a split, as a share of their spacing: enough overlap to leave no gaps. */
 #define PART_SIGMA 0.6
+#define REFINED_STEP_SIGMAS 0.5
 
 /* Makes `into` stand for both, with `share` of the weight coming from `from`. */
 static void blend(struct filter *into, const struct filter *from, double share)
@@ -91,6 +92,27 @@ void bank_spread(struct bank *bank, double low, double high, double hint, double
 		*part = bank->members[i / BANK_SPLIT];
 		filter_set(&part->filter, X_SOC, soc, PART_SIGMA * spacing);
 		part->log_weight -= square((soc - hint) / hint_sigma) / 2;
+	}
+	bank->n_members *= BANK_SPLIT;
+}
+
+void bank_refine(struct bank *bank)
+{
+	if (bank->n_members > BANK_CASES)
+		return;
+
+	for (size_t i = bank->n_members * BANK_SPLIT; i-- > 0;) {
+		struct member *part = &bank->members[i];
+		double sigmas = REFINED_STEP_SIGMAS * ((double)(i % BANK_SPLIT) - (BANK_SPLIT - 1) / 2.0);
+
+		*part = bank->members[i / BANK_SPLIT];
+
+		/* As if a reading had put it there, which keeps what the charge has to do with the other states. */
+		double sigma = sqrt(part->filter.p[X_SOC][X_SOC]);
+
+		filter_measure(&part->filter, X_SOC, part->filter.x[X_SOC] + sigmas * sigma,
+			       square(PART_SIGMA * REFINED_STEP_SIGMAS * sigma));
+		part->log_weight -= square(sigmas) / 2;
 	}
 	bank->n_members *= BANK_SPLIT;
 }

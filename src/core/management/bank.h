@@ -25,6 +25,8 @@ struct bank {
  * are weighted by a belief of mean `hint` and deviation `hint_sigma`.
  */
 void bank_spread(struct bank *bank, double low, double high, double hint, double hint_sigma);
+/* Splits each member by charge without changing the belief, if none is split yet. */
+void bank_refine(struct bank *bank);
 /* Drops the members that the evidence has ruled out, and joins those that have come to agree. */
 void bank_tidy(struct bank *bank);
 /* The mean and covariance of the whole. */

@@ -16,7 +16,10 @@
 #define BLEED_SHARE 0.15
 
 #define BOUND_SIGMAS 2.0
+/* Wider, since a wrong bound here would order cells bled. */
+#define COMMON_SIGMAS 3.0
 #define LEAST_SIGMA 0.0005
+#define ANCHOR_SIGMA 0.003
 #define LEAP_SIGMAS 4.0
 #define LEAP_SOC 0.02
 
@@ -62,7 +65,7 @@ void round_prepare(struct round *round)
 		return;
 
 	for (int i = 0; i < ROUND_TRIALS; i++) {
-		round->trial_v[i] = (i - 1) * BOUND_SIGMAS * tracker->deviation_v.sigma - tracker->deviation_v.mean;
+		round->trial_v[i] = (i - 1) * COMMON_SIGMAS * tracker->deviation_v.sigma - tracker->deviation_v.mean;
 		round->median_soc[i] = curve_soc(&tracker->curve, round->median_v + round->trial_v[i]);
 		round->lowest_soc[i] =
 			curve_soc(&tracker->curve, round->lowest_v + round->trial_v[i] + round->cell_sigma_v);
@@ -104,11 +107,12 @@ void cell_advance(struct cell *cell, const struct round *round)
 }
 
 /* How far ahead the voltage says that the cell is. On a plateau the range is wide, and beside one it is lopsided. */
-static struct range find_range(struct cell *cell, const struct round *round)
+static struct range find_range(struct cell *cell, const struct round *round, double *ret_likeliest)
 {
 	const struct tracker *tracker = round->tracker;
-	double voltage_v = cell->voltage_v - known_or(cell->resistance - round->resistance, 0) * round->load_v;
-	double margin_v = BOUND_SIGMAS * round->cell_sigma_v;
+	double own_v = known_or(cell->resistance - round->resistance, 0) * round->load_v;
+	double voltage_v = cell->voltage_v - own_v;
+	double margin_v = BOUND_SIGMAS * (round->cell_sigma_v + LOAD_SHARE_UNLEARNED * fabs(own_v));
 	double low[ROUND_TRIALS], high[ROUND_TRIALS];
 	struct range range = { INFINITY, -INFINITY };
 
@@ -120,6 +124,7 @@ static struct range find_range(struct cell *cell, const struct round *round)
 		range.high = MAX(range.high, high[i] - round->median_soc[i]);
 		cell->lead = MIN(cell->lead, low[i] - round->lowest_soc[i]);
 	}
+	*ret_likeliest = curve_soc(&tracker->curve, voltage_v + round->trial_v[1]) - round->median_soc[1];
 	range.low -= BOUND_SIGMAS * SLOPE_SHARE * fabs(range.low);
 	range.high += BOUND_SIGMAS * SLOPE_SHARE * fabs(range.high);
 
@@ -148,7 +153,8 @@ static void shift(struct cell *cell, double step, double gain)
 
 void cell_compare(struct cell *cell, const struct round *round)
 {
-	struct range range = find_range(cell, round);
+	double likeliest;
+	struct range range = find_range(cell, round, &likeliest);
 	struct estimate ahead = cell_get(cell, CELL_AHEAD);
 	double outside = clamp(ahead.mean, range.low, range.high) - ahead.mean;
 
@@ -165,11 +171,18 @@ void cell_compare(struct cell *cell, const struct round *round)
 	if (cell->p[CELL_AHEAD][CELL_AHEAD] > variance) {
 		double gain = 1 - variance / cell->p[CELL_AHEAD][CELL_AHEAD];
 
-		shift(cell, gain * ((range.low + range.high) / 2 - cell->x[CELL_AHEAD]), gain);
+		shift(cell, gain * (clamp(likeliest, range.low, range.high) - cell->x[CELL_AHEAD]), gain);
 	}
 	outside = clamp(cell->x[CELL_AHEAD], range.low, range.high) - cell->x[CELL_AHEAD];
 	if (outside != 0)
 		shift(cell, outside, 0);
+}
+
+void cell_anchor(struct cell *cell, double ahead)
+{
+	double variance = cell->p[CELL_AHEAD][CELL_AHEAD], gain = variance / (variance + square(ANCHOR_SIGMA));
+
+	shift(cell, gain * (ahead - cell->x[CELL_AHEAD]), gain);
 }
 
 /* Hoare's selection. */

@@ -50,6 +50,8 @@ struct estimate cell_get(const struct cell *cell, enum cell_state state);
 void cell_advance(struct cell *cell, const struct round *round);
 /* Compares its voltage with the median's. */
 void cell_compare(struct cell *cell, const struct round *round);
+/* Takes its word at full or empty, where its voltage leaves no doubt. */
+void cell_anchor(struct cell *cell, double ahead);
 /* How far it will be ahead once the median's charge has risen by this much. */
 struct estimate cell_ahead_after(const struct cell *cell, double rise);
 

@@ -59,10 +59,12 @@ static void advance_stage(struct string_limits *state, const struct limit_input 
 	}
 
 	/* Clouds interrupt a charge without starting its time limit afresh; only a real discharge does that. */
-	if (state->stage == STAGE_FLOAT || needs_recharge(state, input))
+	if (state->stage == STAGE_FLOAT || (state->stage == STAGE_BULK && needs_recharge(state, input)))
 		state->absorbing_s = 0;
-	if (state->stage == STAGE_ABSORPTION)
-		state->top_soc_pct = known_or(soc_pct, PERCENT);
+	if (state->stage == STAGE_ABSORPTION && is_at_top(input, input->config->charging.tolerance_v))
+		state->top_soc_pct = soc_pct;
+	else if (state->stage == STAGE_FLOAT)
+		state->top_soc_pct = fmax(state->top_soc_pct, soc_pct);
 }
 
 /* The string's voltage as it would be without its current: a limit there neither charges it nor drains it. */

@@ -4,24 +4,26 @@
 
 /* Sizes are standard deviations. An error "fades" to 1/e over the time, warming or moved charge that is given. */
 #define COUNTING_SIGMA_PER_ROOT_H 0.0005
-#define OFFSET_DRIFT_PER_ROOT_H 0.01 /* as a share of the case's own deviation */
 #define GAIN_DRIFT_PER_ROOT_CYCLE 0.003
 #define OPEN_READING_SIGMA_C 0.002 /* of a minute's mean */
 #define UNSEEN_SIGMA_C 0.3
-#define UNSEEN_FADE_S 1800.0
+#define UNSEEN_FADE_S 3600.0
 #define FORGOTTEN_SOC_SIGMA 0.3
 
 #define SLOW_RESISTANCE_SHARE 0.5
 #define RESISTANCES_CORRELATION 0.3
 #define RESISTANCE_FADE_H 100.0
-#define RESISTANCE_FADE_K 100
-#define RESISTANCE_FADE_SOC 0.5
+#define RESISTANCE_FADE_K 100.0
+#define RESISTANCE_FADE_SOC 0.15
+#define SLOW_RESISTANCE_FADE_SOC 0.5
+#define BRANCH_SHARE 0.6 /* of the resistance's tolerance */
+#define BRANCH_FADE_SOC 20.0
 #define STRAY_SIGMA 0.15
 #define STRAY_FAST_SHARE 0.3
-#define STRAY_FADE_S 300
-#define MOST_BIAS_FACTOR 4
+#define STRAY_FADE_S 100.0
+#define MOST_BIAS_FACTOR 4.0
 #define BIAS_FADE_SOC 0.2
-#define BIAS_FADE_H 10
+#define BIAS_FADE_H 100.0
 #define SLIP_FADE_SOC 0.3
 #define SLIP_TAPER_SOC 0.1
 #define SLIP_AT_ENDS 0.4
@@ -29,7 +31,7 @@
 #define NOISE_V 0.008
 #define NOISE_FAST_SHARE 0.1
 /* This far outside the temperatures that were measured, the model is trusted half as much. */
-#define GUESSED_COLD_K 10
+#define GUESSED_COLD_K 10.0
 #define GUESSED_HOT_K 40.0
 
 /* About the time before the first reading. */
@@ -45,13 +47,13 @@
 #define USED_SOC 0.2
 
 static const struct {
-	double share, offset_sigma_c;
+	double share, offset_sigma_c, drift_c_per_root_h;
 	bool worn;
 } cases[BANK_CASES] = {
-	{ 0.55, 0.001, false },
-	{ 0.35, 0.02, false },
-	{ 0.07, 0.001, true },
-	{ 0.03, 0.02, true },
+	{ 0.55, 0.001, 5e-6, false },
+	{ 0.35, 0.02, 2e-5, false },
+	{ 0.07, 0.001, 5e-6, true },
+	{ 0.03, 0.02, 2e-5, true },
 };
 
 static double distrust(const struct tracker *tracker)
@@ -91,10 +93,24 @@ static double guess_history(struct tracker *tracker, const struct tracker_readin
 	return doubt;
 }
 
+static void doubt_model(const struct tracker *tracker, struct filter *filter)
+{
+	double fast_sigma = resistance_sigma(tracker);
+
+	filter_set(filter, X_FAST, 0, fast_sigma);
+	filter_set(filter, X_SLOW, 0, SLOW_RESISTANCE_SHARE * fast_sigma);
+	filter->p[X_FAST][X_SLOW] = RESISTANCES_CORRELATION * SLOW_RESISTANCE_SHARE * square(fast_sigma);
+	filter->p[X_SLOW][X_FAST] = filter->p[X_FAST][X_SLOW];
+	filter_set(filter, X_BRANCH, 0, BRANCH_SHARE * fast_sigma);
+	filter_set(filter, X_STRAY, 0, STRAY_SIGMA);
+	filter_set(filter, X_BIAS, 0, 1);
+	filter_set(filter, X_SLIP, 0, 1);
+}
+
 void doubts_start(struct tracker *tracker, const struct tracker_reading *reading)
 {
 	const struct tracker_start *start = &tracker->start;
-	double doubt = guess_history(tracker, reading), fast_sigma = resistance_sigma(tracker);
+	double doubt = guess_history(tracker, reading);
 	double earlier_sigma_c =
 		doubt * fmin(EARLIER_LEAST_SIGMA_C + fabs(tracker->history.rate_c), EARLIER_MOST_SIGMA_C);
 	/* A cell found at rest may be on either branch. */
@@ -112,13 +128,7 @@ void doubts_start(struct tracker *tracker, const struct tracker_reading *reading
 		filter_set(filter, X_OFFSET, known_or(start->offset_c, 0), cases[i].offset_sigma_c);
 		filter_set(filter, X_GAIN, known_or(start->gain.mean, 1), known_or(start->gain.sigma, gain_sigma));
 		filter_set(filter, X_UNSEEN, 0, known(reading->rate_c) || reading->open ? 0 : UNSEEN_SIGMA_C);
-		filter_set(filter, X_FAST, 0, fast_sigma);
-		filter_set(filter, X_SLOW, 0, SLOW_RESISTANCE_SHARE * fast_sigma);
-		filter->p[X_FAST][X_SLOW] = RESISTANCES_CORRELATION * SLOW_RESISTANCE_SHARE * square(fast_sigma);
-		filter->p[X_SLOW][X_FAST] = filter->p[X_FAST][X_SLOW];
-		filter_set(filter, X_STRAY, 0, STRAY_SIGMA);
-		filter_set(filter, X_BIAS, 0, 1);
-		filter_set(filter, X_SLIP, 0, 1);
+		doubt_model(tracker, filter);
 		filter_set(filter, X_HYSTERESIS, 0, branch_sigma);
 		for (size_t lag = 0; lag < MODEL_SLOW_LAGS; lag++)
 			filter_set(filter, X_LAG + lag, 0, earlier_sigma_c);
@@ -132,12 +142,14 @@ static void find_fading(const struct tracker *tracker, double *kept, double *sig
 	bool unseen = !stretch->sensed && !stretch->open;
 	double hours = stretch->seconds / S_PER_H;
 	double moved = unseen ? UNSEEN_SIGMA_C * hours : stretch->moved;
+	double aged = hours / RESISTANCE_FADE_H + fabs(stretch->warmed_k) / RESISTANCE_FADE_K;
 
 	kept[X_UNSEEN] = unseen ? exp(-stretch->seconds / UNSEEN_FADE_S) : 0;
 	sigma[X_UNSEEN] = unseen ? UNSEEN_SIGMA_C : 0;
-	kept[X_FAST] = exp(-hours / RESISTANCE_FADE_H - fabs(stretch->warmed_k) / RESISTANCE_FADE_K -
-			   moved / RESISTANCE_FADE_SOC);
-	kept[X_SLOW] = kept[X_FAST];
+	kept[X_FAST] = exp(-aged - moved / RESISTANCE_FADE_SOC);
+	kept[X_SLOW] = exp(-aged - moved / SLOW_RESISTANCE_FADE_SOC);
+	kept[X_BRANCH] = exp(-moved / BRANCH_FADE_SOC);
+	sigma[X_BRANCH] = BRANCH_SHARE * resistance_sigma(tracker);
 	sigma[X_FAST] = resistance_sigma(tracker);
 	sigma[X_SLOW] = SLOW_RESISTANCE_SHARE * resistance_sigma(tracker);
 	kept[X_STRAY] = exp(-stretch->seconds / STRAY_FADE_S);
@@ -162,7 +174,7 @@ void doubts_advance(struct tracker *tracker)
 	find_fading(tracker, kept, sigma);
 	for (EACH_MEMBER(member, &tracker->bank)) {
 		struct filter *filter = &member->filter;
-		double drift_c = OFFSET_DRIFT_PER_ROOT_H * cases[member->case_index].offset_sigma_c;
+		double drift_c = cases[member->case_index].drift_c_per_root_h;
 
 		for (enum state state = X_UNSEEN; state < X_COUNT; state++)
 			filter_fade(filter, state, kept[state], sigma[state]);
@@ -185,8 +197,7 @@ void doubts_reopen(struct tracker *tracker)
 		filter_set(filter, X_OFFSET, filter->x[X_OFFSET], cases[member->case_index].offset_sigma_c);
 		if (cases[member->case_index].worn)
 			filter_set(filter, X_GAIN, filter->x[X_GAIN], WORN_CAPACITY_SIGMA);
-		filter_set(filter, X_BIAS, 0, 1);
-		filter_set(filter, X_SLIP, 0, 1);
+		doubt_model(tracker, filter);
 	}
 }
 
@@ -212,10 +223,15 @@ struct observation doubts_observation(struct tracker *tracker, const struct trac
 	struct observation observation = { .voltage_v = reading->voltage_v, .noise_v2 = noise_v2(tracker) };
 	/* A model is at its worst where the cell polarises most: in the cold, and when nearly empty. */
 	double harshness = fmax(circuit->instant_ohm_ah / tracker->profile->resistance_ohm_ah, 1);
+	/* That builds up as charge is drawn, so a full cell is spared it. */
+	double drawn = clamp((1 - tracker->soc.mean) / SLIP_TAPER_SOC, 0, 1);
 	/* Full and empty are defined by the voltage, so there the curve can slip less. */
 	double inside = clamp(fmin(tracker->soc.mean, 1 - tracker->soc.mean) / SLIP_TAPER_SOC, 0, 1);
 
 	tracker->slip_sigma = tolerance->soc_pct / PERCENT * between(SLIP_AT_ENDS, distrust(tracker), inside);
+	/* Under a lasting load the particles' surface runs ahead of their mean, and the curve's features come early. */
+	tracker->slip_sigma += drawn * tolerance->soc_per_c_pct / PERCENT *
+			       fmin(fabs(tracker->history.lag_c[MODEL_FIRST_SLOW_LAG]), 1);
 	tracker->unseen_v = known(reading->mean_c) || reading->open ? 0 : UNSEEN_SIGMA_C * circuit->steady_ohm_ah;
 	observation.along[X_SOC] = 1;
 	observation.along[X_SLIP] = tracker->slip_sigma;
@@ -224,7 +240,9 @@ struct observation doubts_observation(struct tracker *tracker, const struct trac
 	observation.added[X_FAST] = circuit->fast_v;
 	observation.added[X_SLOW] = circuit->slow_v;
 	observation.added[X_STRAY] = (circuit->slow_v + STRAY_FAST_SHARE * circuit->fast_v) * distrust(tracker);
-	observation.added[X_BIAS] = tolerance->voltage_v * fmin(harshness * distrust(tracker), MOST_BIAS_FACTOR);
+	observation.added[X_BIAS] =
+		tolerance->voltage_v * between(1, fmin(harshness * distrust(tracker), MOST_BIAS_FACTOR), drawn);
+	observation.added[X_BRANCH] = circuit->tables[MODEL_HYSTERESIS] * tracker->history.hysteresis;
 	observation.added[X_HYSTERESIS] = circuit->tables[MODEL_HYSTERESIS];
 	for (size_t lag = 0; lag < MODEL_SLOW_LAGS; lag++)
 		observation.added[X_LAG + lag] = circuit->tables[MODEL_FIRST_LAG + MODEL_FIRST_SLOW_LAG + lag];

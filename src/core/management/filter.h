@@ -13,6 +13,7 @@ enum state {
 	X_UNSEEN,     /* the current while no sensor shows it */
 	X_FAST,	      /* the share by which the fast overpotential exceeds the model's */
 	X_SLOW,	      /* the same for the slow one */
+	X_BRANCH,     /* the same for the hysteresis */
 	X_STRAY,      /* the part of X_SLOW that does not last */
 	X_BIAS,	      /* what the model's voltage is off by, in standard deviations */
 	X_SLIP,	      /* the same along the axis of charge */

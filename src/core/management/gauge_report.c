@@ -9,8 +9,10 @@
 #define GLIDE_S 10.0
 #define FASTEST_GLIDE_PER_S 0.002
 #define RESTING_C 0.005
+#define RESTING_GAP 0.08
+#define SETTLED_GAP 0.002
 
-#define LEARNED_GAIN_SIGMA 0.02
+#define LEARNED_GAIN_SIGMA 0.025
 #define LEARNED_PACE_SIGMA 0.025
 #define LEARNED_AFTER_CYCLES 0.5
 #define LEARNED_RESISTANCE_V2 (0.02 * 0.02)
@@ -74,7 +76,7 @@ void tally_cell(struct string_gauge *gauge, const struct config *config, size_t 
 	};
 }
 
-/* Counted charge shows at once and corrections slowly; at rest, not at all while they are within the doubt. */
+/* Counted charge shows at once and corrections slowly; at rest, a small one waits for the next current. */
 static void glide(struct string_gauge *gauge, struct estimate soc, double usable)
 {
 	const struct tracker *tracker = &gauge->tracker;
@@ -87,8 +89,10 @@ static void glide(struct string_gauge *gauge, struct estimate soc, double usable
 
 	double counted = clamp(gauge->shown_soc + tracker->counted / (tracker->gain.mean * usable), 0, 1);
 	double gap = (gauge->end == END_FULL ? 1 : soc.mean) - counted, most = FASTEST_GLIDE_PER_S * step_s;
+	double tolerated = gauge->gliding ? SETTLED_GAP : fmin(UNCERTAINTY_SIGMAS * soc.sigma, RESTING_GAP);
 
-	if (gauge->end == END_NONE && fabs(tracker->net_c) < RESTING_C && fabs(gap) < soc.sigma)
+	gauge->gliding = gauge->end != END_NONE || fabs(tracker->net_c) >= RESTING_C || fabs(gap) >= tolerated;
+	if (!gauge->gliding)
 		gap = 0;
 	gauge->shown_soc = counted + clamp(follow(0, gap, step_s, GLIDE_S), -most, most);
 }

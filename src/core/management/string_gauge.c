@@ -24,7 +24,7 @@
 #define FULL_SOC 0.95
 #define EMPTY_POINT 3
 #define EMPTY_SOC 0.05
-#define END_SIGMA 0.005
+#define END_SIGMA 0.003
 #define END_LOAD_SHARE 0.5
 #define MEAN_CURRENT_S 60.0
 
@@ -166,11 +166,13 @@ static void anchor(struct string_gauge *gauge, const struct config *config, cons
 
 	if (gauge->end != end) {
 		unsigned number = end == END_FULL ? summary->cell_max_number : summary->cell_min_number;
-		const struct cell *cell = &gauge->cells[number - 1];
+		struct cell *cell = &gauge->cells[number - 1];
 		struct estimate ahead = cell_get(cell, CELL_AHEAD);
 		double soc = curve_soc(&tracker->curve, cell->voltage_v - tracker->deviation_v.mean);
 
 		tracker_anchor(tracker, (struct estimate){ soc - ahead.mean, hypot(ahead.sigma, END_SIGMA) });
+		if (gauge->n_cells > 1)
+			cell_anchor(cell, soc - tracker->soc.mean);
 	}
 	gauge->end = end;
 	gauge->since_anchor_s = 0;

@@ -40,7 +40,7 @@ struct string_gauge {
 	double energy_in_wh, energy_out_wh, cycles, learning_cycles;
 	double most_resistance; /* of any cell, against the model's */
 	struct gauge_values values;
-	bool cells_hidden;
+	bool gliding, cells_hidden;
 };
 
 static inline bool string_is_open(const struct string_snapshot *string)

@@ -12,6 +12,16 @@
 #define SURPRISE_SIGMAS 4.0
 #define SURPRISE_LOAD_SHARE 0.5
 #define SURPRISE_S 10.0
+#define REFINE_SIGMA 0.03
+#define MOST_BIAS_SIGMAS 1.5
+#define PLATEAU_SOC 0.95
+#define KNEE_SOC 0.99
+#define FIRST_PASS_S (12 * S_PER_H)
+#define LONGEST_BLIND_S 0.5
+#define LEAST_SWING 0.5
+#define MOST_SWING_SIGMA 0.024
+/* A gauge that was this far out has not been counting a real cell's charge. */
+#define MOST_SWING_RATIO 1.6
 /* The filters run on every reading at first, and then on one in five. */
 #define EAGER_S 30.0
 #define FILTER_PERIOD_S 4.5
@@ -30,6 +40,7 @@ void tracker_init(struct tracker *tracker, const struct cell_config *cell)
 		.capacity_sigma = fmin(hypot(profile->tolerance.capacity_pct / PERCENT, mismatch), WORN_CAPACITY_SIGMA),
 		.start = { { UNKNOWN, UNKNOWN }, { UNKNOWN, UNKNOWN }, UNKNOWN, UNKNOWN, UNKNOWN },
 		.stretch.hysteresis_kept = 1,
+		.anchor_soc = UNKNOWN,
 	};
 }
 
@@ -104,6 +115,10 @@ static void count(struct tracker *tracker, const struct tracker_reading *reading
 	tracker->counted = (tracker->net_c - reading->bleed_c) * tracker->gain.mean * hours;
 	tracker->soc.mean = clamp(tracker->soc.mean + tracker->counted, LEAST_SOC, MOST_SOC);
 	tracker->running_s += reading->step_s;
+	tracker->since_anchor += (tracker->net_c - reading->bleed_c) * hours;
+	tracker->since_anchor_h += hours;
+	if (!measured && !reading->open && reading->step_s > LONGEST_BLIND_S)
+		tracker->anchor_soc = UNKNOWN;
 }
 
 static void predict(struct tracker *tracker)
@@ -143,7 +158,11 @@ static bool is_surprising(const struct tracker *tracker, double voltage_v)
 	struct range range = possible_soc(tracker, voltage_v);
 	double soc = clamp(tracker->soc.mean, 0, 1), reach = SURPRISE_SIGMAS * tracker->soc.sigma;
 
-	return soc + reach < range.low || soc - reach > range.high;
+	/* A knee can come so gently that each reading is put down to the model, until its error is past belief. */
+	bool excused = tracker->history.lag_c[MODEL_LAGS - 1] > 0 && tracker->belief.x[X_BIAS] > MOST_BIAS_SIGMAS &&
+		       soc < PLATEAU_SOC && curve_soc(&tracker->curve, voltage_v) > KNEE_SOC;
+
+	return excused || soc + reach < range.low || soc - reach > range.high;
 }
 
 static void spread(struct tracker *tracker, double voltage_v, double hint)
@@ -171,8 +190,23 @@ static bool admit(struct tracker *tracker, double voltage_v, double step_s)
 
 	tracker->surprised_s = 0;
 	doubts_reopen(tracker);
+	tracker->deviation_v.mean = 0;
 	spread(tracker, voltage_v, tracker->soc.mean);
 	return true;
+}
+
+/*
+ * In the long run a cell passes the same places again and again, and the model is wrong there in the same way each
+ * time. Taken for fresh evidence, that would slowly pull a good count away.
+ */
+static bool adds_news(const struct tracker *tracker, const struct tracker_reading *reading)
+{
+	if (tracker->running_s < FIRST_PASS_S || !known(reading->mean_c))
+		return true;
+
+	struct range range = possible_soc(tracker, reading->voltage_v);
+
+	return 2 * SURPRISE_SIGMAS * tracker->soc.sigma > range.high - range.low;
 }
 
 static void correct(struct tracker *tracker, const struct observation *observation, double step_s)
@@ -214,7 +248,10 @@ void tracker_update(struct tracker *tracker, const struct tracker_reading *readi
 	if (first && !tracker->resumed) {
 		spread(tracker, reading->voltage_v, tracker->start.soc.mean);
 		correct(tracker, &observation, step_s);
-	} else if (due && admit(tracker, reading->voltage_v, step_s)) {
+	} else if (due && admit(tracker, reading->voltage_v, step_s) && adds_news(tracker, reading)) {
+		/* After days on a plateau the belief is too wide for one bell to meet a knee. */
+		if (tracker->running_s >= FIRST_PASS_S && known(reading->mean_c) && tracker->soc.sigma > REFINE_SIGMA)
+			bank_refine(&tracker->bank);
 		correct(tracker, &observation, step_s);
 	}
 }
@@ -227,6 +264,21 @@ void tracker_skip(struct tracker *tracker, double step_s, bool open)
 		tracker_update(tracker, &nothing);
 }
 
+/* A count from end to end owes nothing to the model, so it replaces what the curve has suggested about the capacity. */
+static void learn_from_swing(struct tracker *tracker, struct estimate soc)
+{
+	double swing = soc.mean - tracker->anchor_soc, gain = swing / tracker->since_anchor;
+	double drift = estimate_of(&tracker->belief, X_OFFSET).sigma * tracker->since_anchor_h;
+	double sigma = hypot(soc.sigma, drift) / fabs(swing);
+
+	if (fabs(swing) > LEAST_SWING && sigma < MOST_SWING_SIGMA &&
+	    fabs(log(gain / tracker->gain.mean)) < log(MOST_SWING_RATIO))
+		for (EACH_MEMBER(member, &tracker->bank))
+			filter_set(&member->filter, X_GAIN, gain, sigma * gain);
+	tracker->anchor_soc = soc.mean;
+	tracker->since_anchor = tracker->since_anchor_h = 0;
+}
+
 void tracker_anchor(struct tracker *tracker, struct estimate soc)
 {
 	predict(tracker);
@@ -234,6 +286,7 @@ void tracker_anchor(struct tracker *tracker, struct estimate soc)
 		doubts_reopen(tracker);
 	for (EACH_MEMBER(member, &tracker->bank))
 		member->log_weight += filter_measure(&member->filter, X_SOC, soc.mean, square(soc.sigma));
+	learn_from_swing(tracker, soc);
 	conclude(tracker);
 }
 

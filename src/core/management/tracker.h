@@ -53,7 +53,8 @@ struct tracker {
 	struct history history;
 	struct stretch stretch;
 	double temperature_c, running_s, surprised_s, unsettled_c;
-	double miss_v, scatter_v2; /* running mean and variance of what the model misses by */
+	double anchor_soc, since_anchor, since_anchor_h; /* the latest anchor, or unknown, and what was counted since */
+	double miss_v, scatter_v2;			 /* running mean and variance of what the model misses by */
 
 	/* The outcome of the latest reading. */
 	struct curve curve;

@@ -107,8 +107,10 @@ def parse_rows(path: Path, lines: list[str]) -> dict[str, Array]:
     places = {name: names.index(name) for name in columns}
     for number, line in enumerate(lines[header + 1:], header + 2):
         fields, where = split(line, separator), f"{path}:{number}"
-        if not any(fields) or line.lstrip().startswith("#") or line == lines[header]:
+        if not any(fields) or line.lstrip().startswith(("#", "```")) or line == lines[header]:
             continue
+        if number == header + 2 and not re.search(r"\d", line):
+            continue  # a row of units
         if any(fields[len(names):]):
             raise InputError(f"{where}: {len(fields)} fields under {len(names)} columns; "
                              "with decimal commas, separate the fields by semicolons")

@@ -19,8 +19,8 @@ WIDTH = 120
 # The generic profile for a cell, by the highest voltage that it has at half charge.
 CHEMISTRIES = ((2.8, "lto"), (3.45, "lfp"), (np.inf, "nmc"))
 # Standard deviations for a cell of the kind that was measured, which is never quite the one that was.
-LEAST_TOLERANCE_V = 0.006
-TOLERANCES_PCT = {"soc_pct": 1.5, "resistance_pct": 25, "capacity_pct": 2}
+LEAST_TOLERANCE_V = 0.004
+TOLERANCES_PCT = {"soc_pct": 1.5, "soc_per_c_pct": 0, "resistance_pct": 25, "capacity_pct": 2}
 
 
 def guess_chemistry(survey: Survey) -> str:
@@ -65,7 +65,7 @@ def rounded(name: str, table: Array) -> Any:
     """To a tenth of a millivolt, or to three figures."""
     if name in LINEAR:
         return (np.round(table, 4) + 0.0).tolist()
-    return np.vectorize(lambda value: round(float(f"{value:.3g}"), 4))(np.minimum(table, 100)).tolist()
+    return np.vectorize(lambda value: round(float(f"{value:.3g}"), 4))(table).tolist()
 
 
 def write_profile(survey: Survey, tables: Tables, template: dict[str, Any], description: str) -> str:

@@ -16,10 +16,13 @@ FLOOR_V, OVERPOTENTIAL_SHARE, SLIP_SOC = 0.002, 0.03, 0.003
 # Runs differ in contact resistance and age, and the estimator learns that as it goes.
 RUN_RESISTANCE_SIGMA = 0.1
 ITERATIONS = 30
+PINNED_STIFFNESS = 1e9
 ARRHENIUS_K = 3500
 START_OHM_AH = 0.012
 MIN_SLOPE_V = 0.0001
 OCV_STEP_SHARE, OCV_SIGMA_V = 0.3, 0.2
+# Without these a slow sweep in the cold, which ends early, is explained by values that no cell has.
+CEILINGS = {"hysteresis_v": np.log(0.1), **{name: np.log(50) for name in (*RESISTANCES, "bend_c")}}
 # How far a table may leave the first guess: in level, in slope and in curvature by temperature, in slope by charge, and
 # in how that slope changes with temperature. The shift is nothing at 25 C by definition.
 ARRHENIUS_FREEDOM = (10, 0.15, 0.1, 0.6, 0.07)
@@ -76,7 +79,7 @@ def unpack(vector: Array) -> Tables:
     tables, start = {}, 0
     for name, shape in SHAPES.items():
         part = vector[start:start + int(np.prod(shape))].reshape(shape)
-        tables[name] = part if name in LINEAR else np.exp(np.minimum(part, 5))
+        tables[name] = part if name in LINEAR else np.exp(part)
         start += part.size
     return tables
 
@@ -105,6 +108,8 @@ class Problem:
         self.tolerance_v = tolerance_v(self.model.samples, survey.ocv_v)
         guess = first_guess(survey)
         self.start = np.concatenate([*(guess[name].ravel() for name in SHAPES), np.zeros(len(parts))])
+        self.ceiling = np.concatenate([*(np.full(guess[name].size, CEILINGS.get(name, np.inf)) for name in SHAPES),
+                                       np.full(len(parts), np.inf)])
         priors = [*(prior(name, survey) for name in SHAPES), np.eye(len(parts)) / RUN_RESISTANCE_SIGMA]
         self.stiffness = linalg.block_diag(*(rows.T @ rows for rows in priors))
 
@@ -141,8 +146,10 @@ def solve(survey: Survey) -> Tables:
     cost = problem.cost(vector)
     for _ in range(ITERATIONS):
         curvature, descent = problem.linearise(vector)
+        pinned = np.where((vector >= problem.ceiling) & (descent > 0), PINNED_STIFFNESS, 0)
         while True:
-            trial = vector + linalg.cho_solve(linalg.cho_factor(curvature + damping * np.eye(len(vector))), descent)
+            factors = linalg.cho_factor(curvature + np.diag(damping + pinned))
+            trial = np.minimum(vector + linalg.cho_solve(factors, descent), problem.ceiling)
             trial_cost = problem.cost(trial)
             if trial_cost <= cost or damping > 1e8:
                 break

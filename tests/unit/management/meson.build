@@ -1,0 +1,1 @@
+unit_tests += {'management': files('balancing.c', 'charge.c', 'health.c', 'limits.c', 'main.c', 'profiles.c', 'rig.c')}
