@@ -155,13 +155,25 @@ static uint32_t traffic_us(const struct chain_config *chain, size_t module, unsi
 	       mc3377xc_tpl_answer_us(module, n_registers);
 }
 
-/* The open-wire check: five exchanges, two conversions and three waits, two of them short. */
-uint32_t mc3377xc_diagnostic_us(const struct chain_config *chain, size_t n_modules)
+/* The test of the pins' comparators changes two limits for each, and later restores and reads them one by one. */
+static uint32_t diagnostic_traffic_us(const struct chain_config *chain, size_t module, bool of_pins)
 {
-	uint32_t module_us = traffic_us(chain, chain->n_modules / 2, 18, 7, 2 * chain->chip->max_cells + 7);
+	unsigned n_changed = 2 * (unsigned)chain->modules[module].n_temperatures + 2;
 
-	return 7 * mc3377xc_option(chain, OPT_SETTLE_US) / 3 + 2 * CONVERSION_16_BITS_US +
-	       (chain->bus.type == BUS_TPL ? 5 * chain->bus.guard_us : 0) + (uint32_t)n_modules * module_us;
+	if (of_pins)
+		return traffic_us(chain, module, 16 + 2 * n_changed, 7 + n_changed, 7 + n_changed);
+	return traffic_us(chain, module, 18, 7, 2 * chain->chip->max_cells + 7);
+}
+
+/* The open-wire check stands for the rest: five exchanges, two conversions and three waits, two of them short. */
+uint32_t mc3377xc_diagnostic_us(const struct chain_config *chain, size_t first, size_t n_modules, bool of_pins)
+{
+	uint32_t sum_us = 7 * mc3377xc_option(chain, OPT_SETTLE_US) / 3 + 2 * CONVERSION_16_BITS_US +
+			  (chain->bus.type == BUS_TPL ? 5 * chain->bus.guard_us : 0);
+
+	for (size_t i = first; i < first + n_modules; i++)
+		sum_us += diagnostic_traffic_us(chain, i, of_pins);
+	return sum_us;
 }
 
 static uint32_t scan_us(const struct config *config, const struct chain_config *chain)
@@ -189,7 +201,10 @@ static uint32_t scan_us(const struct config *config, const struct chain_config *
 static int check_timing(const struct config *config, const struct chain_config *chain, const char **key,
 			struct error *error)
 {
-	unsigned needed_ms = (scan_us(config, chain) + mc3377xc_diagnostic_us(chain, 1)) / 1000 + 1;
+	size_t last = chain->n_modules - 1;
+	uint32_t diagnostic_us =
+		MAX(mc3377xc_diagnostic_us(chain, last, 1, false), mc3377xc_diagnostic_us(chain, last, 1, true));
+	unsigned needed_ms = (scan_us(config, chain) + diagnostic_us) / 1000 + 1;
 
 	*key = "scan_period_ms";
 	if (config->scan_period_ms < needed_ms)

@@ -57,8 +57,8 @@ uint32_t mc3377xc_conversion_us(const struct chain_config *chain);
 double mc3377xc_shunt_range_v(const struct chain_config *chain);
 /* What the coulomb counter has summed in sleep once wake_charge_ah has flowed. */
 double mc3377xc_wake_charge_counts(const struct string_config *string, const struct chain_config *chain);
-/* Roughly, for the longest of the routine diagnostics on this many modules at once. */
-uint32_t mc3377xc_diagnostic_us(const struct chain_config *chain, size_t n_modules);
+/* Roughly, on this run of modules at once: for the test of the pins' comparators, or the longest of the others. */
+uint32_t mc3377xc_diagnostic_us(const struct chain_config *chain, size_t first, size_t n_modules, bool of_pins);
 
 /* From the end of a TPL read request to this module until the line is free again. */
 uint32_t mc3377xc_tpl_answer_us(size_t module, unsigned n_registers);

@@ -18,8 +18,10 @@ void mc3377xc_schedule_checks(struct afe *afe)
 static uint64_t take_group(struct afe *afe, struct round *round, uint64_t deadline_us)
 {
 	size_t first = round->module, count = MIN(GROUP_MAX_MODULES, afe->n_devices - first);
+	bool of_pins = round->check == CHECK_PIN_COMPARATORS;
 
-	while (count > 1 && now_us(afe) + mc3377xc_diagnostic_us(afe->context->chain, count) > deadline_us)
+	while (count > 1 &&
+	       now_us(afe) + mc3377xc_diagnostic_us(afe->context->chain, first, count, of_pins) > deadline_us)
 		count--;
 	round->module = (first + count) % afe->n_devices;
 	return FIRST_MODULES(count) << first;

@@ -171,6 +171,17 @@ static void scans_fit_the_shortest_period_that_is_accepted(UNUSED void **state)
 	}
 }
 
+static void no_diagnostic_of_63_chips_with_seven_thermistors_overruns_the_period(UNUSED void **state)
+{
+	start((struct pack){ .modules = "{count: 63, cells: 6, temperatures: [{input: 0, thermistor: ntc},"
+					" {input: 1, thermistor: ntc}, {input: 2, thermistor: ntc},"
+					" {input: 3, thermistor: ntc}, {input: 4, thermistor: ntc},"
+					" {input: 5, thermistor: ntc}, {input: 6, thermistor: ntc}]}",
+			     .options = "diagnostic_interval_ms: 100" });
+	for (int scan = 0; scan < 200; scan++)
+		assert_in_range(scan_time_us(), 1, 100 * US_PER_MS);
+}
+
 /* The least is 550 + 722 N + 1.9 N (N + 1) us: one conversion, and two bursts from each chip. */
 static void a_routine_scan_of_63_chips_is_within_15_percent_of_the_least(UNUSED void **state)
 {
@@ -396,6 +407,7 @@ int run_measuring_tests(void)
 		TEST(the_examples_load),
 		TEST(scans_fit_the_shortest_period_that_is_accepted),
 		TEST(a_routine_scan_of_63_chips_is_within_15_percent_of_the_least),
+		TEST(no_diagnostic_of_63_chips_with_seven_thermistors_overruns_the_period),
 		TEST(a_long_chain_starts_in_one_go_whether_awake_or_idle),
 		TEST(a_slow_scan_does_not_let_the_chips_reset_and_bleeding_still_ends),
 		TEST(current_is_read_at_every_gain_and_marked_when_clipped),
