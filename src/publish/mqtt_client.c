@@ -252,14 +252,26 @@ static int start_connecting(struct session *session, const char *password)
 	return r;
 }
 
+/*
+ * paho starts up with its first client and shuts down with its last, and each such round loses a little memory in
+ * OpenSSL. A client that never connects keeps it up between attempts.
+ */
+static void start_paho(struct session *session)
+{
+	/* OpenSSL sets itself up when TLS is first used. paho would do it now, for a megabyte even without TLS. */
+	MQTTAsync_init_options options = MQTTAsync_init_options_initializer;
+
+	MQTTAsync_global_init(&options);
+	MQTTAsync_create(&session->anchor, session->settings.config.url, "", MQTTCLIENT_PERSISTENCE_NONE, NULL);
+}
+
 static int create_client(struct session *session)
 {
 	const struct mqtt_config *config = &session->settings.config;
 	MQTTAsync_createOptions options = MQTTAsync_createOptions_initializer;
 
-	/* OpenSSL sets itself up when TLS is first used. paho would do it now, which costs a megabyte even without TLS.
-	 */
-	MQTTAsync_global_init(&(MQTTAsync_init_options)MQTTAsync_init_options_initializer);
+	if (!session->anchor)
+		start_paho(session);
 
 	/* Only MQTT 5 can tell a subscriber that is already there that a message was published as retained. */
 	session->version5 = config->allow_commands;
@@ -319,4 +331,10 @@ void mqtt_client_destroy(struct session *session)
 	if (session->client)
 		MQTTAsync_destroy(&session->client);
 	session->client = NULL;
+}
+
+void mqtt_client_release(struct session *session)
+{
+	if (session->anchor)
+		MQTTAsync_destroy(&session->anchor);
 }

@@ -25,7 +25,7 @@ struct session {
 	struct mqtt_shared *shared;
 	/* The thread's own. */
 	struct mqtt_settings settings;
-	MQTTAsync client;
+	MQTTAsync client, anchor;
 	bool version5;
 	uint64_t n_sessions;
 	uint32_t retry_ms;
@@ -44,3 +44,5 @@ void mqtt_client_send(struct session *session, const struct mqtt_message *messag
 void mqtt_client_disconnect(struct session *session);
 /* No callback runs after this. */
 void mqtt_client_destroy(struct session *session);
+/* After the last session. */
+void mqtt_client_release(struct session *session);

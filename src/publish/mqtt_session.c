@@ -200,5 +200,6 @@ void *mqtt_run_sessions(void *shared)
 		retry_at_ms = now_ms() + session.retry_ms;
 		session.retry_ms = MIN(2 * session.retry_ms, LONGEST_RETRY_MS);
 	}
+	mqtt_client_release(&session);
 	return NULL;
 }

@@ -10,6 +10,7 @@ from pathlib import Path
 from harness import BUILD_DIR, Broker, Daemon, MessageBus, Rig
 
 PROGRAMS = BUILD_DIR / "tests" / "bench"
+DRIVER_THREADS = ("chain", "spi-target")
 
 
 def may_run_in_real_time():

@@ -11,7 +11,7 @@ from collections import Counter
 
 from harness import Process
 from packs import CHAINS, UART, pack_of_chain
-from stage import Stage, print_table, promptly, threads
+from stage import DRIVER_THREADS, Stage, print_table, promptly, threads
 
 SECONDS = 10
 CALL = re.compile(r"\d+ +(\w+)\((.*)")
@@ -36,7 +36,7 @@ def count_calls(chain, seconds):
         bus = {**UART, "device": str(stage.directory / "tty")} if chain.bus is UART else chain.bus
         daemon, _ = stage.connected_daemon(pack_of_chain(chain, bus))
         trace = stage.directory / "trace"
-        followed = [f"--attach={task.name}" for task, name in threads(daemon).items() if name in ("chain", "spi-target")]
+        followed = [f"--attach={task.name}" for task, name in threads(daemon).items() if name in DRIVER_THREADS]
         strace = Process(promptly(["strace", "--decode-fds=path", "--string-limit=1", f"--output={trace}", *followed]),
                          stage.directory / "strace.log")
         stage.callback(strace.stop)

@@ -8,13 +8,13 @@ import time
 from collections import Counter
 
 from packs import pack_of_cells, pack_on_uarts
-from stage import Stage, memory_bytes, meter, print_table, threads
+from stage import DRIVER_THREADS, Stage, memory_bytes, meter, print_table, threads
 
 SECONDS = 30
 # By then the estimator has found the charge, and the black box's ring has been written all the way round.
 WARM_UP_S = 60
 MB = 1e6
-COLUMNS = {"chain": "drivers", "spi-target": "drivers", "control": "control"}
+COLUMNS = {**dict.fromkeys(DRIVER_THREADS, "drivers"), "control": "control"}
 
 
 def sample(daemon):

@@ -1,6 +1,6 @@
 """Scan times on the simulator's clock."""
 
-from statistics import mean
+from statistics import mean, median
 
 from harness import run, write_config
 from packs import CHAINS, pack_of_chain
@@ -19,8 +19,8 @@ def time_scans(path, count, bled):
 def describe(title, least_ms, idle_ms, balancing_ms):
     def against_least(time_ms):
         return f"{time_ms:.1f} ms" + (f" ({time_ms / least_ms:.3f})" if least_ms else "")
-    return [title, f"{least_ms} ms" if least_ms else "", against_least(mean(idle_ms)), f"{max(idle_ms):.1f} ms",
-            against_least(mean(balancing_ms)), f"{max(balancing_ms):.1f} ms"]
+    return [title, f"{least_ms} ms" if least_ms else "", against_least(median(idle_ms)), against_least(mean(idle_ms)),
+            f"{max(idle_ms):.1f} ms", against_least(mean(balancing_ms)), f"{max(balancing_ms):.1f} ms"]
 
 
 def measure(share):
@@ -34,4 +34,4 @@ def measure(share):
                 rows.append(describe("the same with them", None, *whole))
             else:
                 rows.append(describe(chain.title, chain.least_ms, *whole))
-    print_table(["Chain", "Least", "Mean", "Longest", "Mean, balancing", "Longest, balancing"], rows)
+    print_table(["Chain", "Least", "Median", "Mean", "Longest", "Mean, balancing", "Longest, balancing"], rows)
