@@ -1,0 +1,9 @@
+version: 1
+name: An open resistor gives three tries with cooling time, and then a latch that names the cause
+steps:
+  - sim: resistor open
+  - command: connect
+  - {expect: {fault: precharge_failed, latched: false}, within_s: 6}
+  - {expect: {actual: {precharge_closings: 1}}, throughout_s: 9.9}
+  - {expect: {fault: precharge_failed, latched: true, message: resistor is open}, within_s: 25}
+  - {expect: {actual: {precharge_closings: 3, positive_closings: 0}}, throughout_s: 60}
