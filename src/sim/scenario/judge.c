@@ -152,6 +152,10 @@ void judge_scan(struct judge *judge, size_t string_index, size_t chain_index, co
 	uint64_t now_us = runner_now_us(judge->runner), taken_us = MIN(scan->taken_us, now_us);
 	bool whole = true;
 
+	/* A hang may have ended since the last look. */
+	if (mark_since(chain->disturbed, began_us, 0))
+		evidence_gather(judge, string, false);
+
 	for (size_t i = 0; i < config->n_modules; i++) {
 		struct module_evidence *module = &string->modules[config->first_module + i];
 		bool fresh = scan->modules[i].fresh;
