@@ -1,58 +1,16 @@
-/* Random loads and faults for a pack. Each incident begins and ends by itself, so they overlap. */
-#include <stdarg.h>
+/* All that can happen to a pack. Each incident begins and ends by itself, so they overlap. */
 #include <stdlib.h>
 #include <string.h>
 
 #include "bmsd/afe.h"
 #include "bmsd/sim_truth.h"
-#include "campaign.h"
+#include "plot.h"
 #include "sim/model.h"
 
-#define HEALTHY_PERCENT 20
-#define MOST_ENTRIES 256
-#define ENTRY_SIZE 160
-#define CONNECT_WITHIN_S 30
-#define STORMY_S 16.0
-/* Longer than the chips take to come round to an open wire, and than their balancing timers run. */
+/* Longer than the chips take to come round to an open wire. */
 #define OPEN_WIRE_S 17.0
-#define LONG_DEATH_S 35.0
-#define RECOVER_WITHIN_S 300
 
-struct entry {
-	double at_s;
-	size_t order;
-	char text[ENTRY_SIZE];
-};
-
-struct plot {
-	struct dice *dice;
-	const struct config *config;
-	struct entry entries[MOST_ENTRIES];
-	size_t n_entries;
-	double down_from_s, down_to_s; /* the daemon does not run between these */
-
-	/* Of the incident at hand. */
-	const struct string_config *string;
-	const struct chain_config *chain;
-	unsigned chain_number, module, cell;
-	double from_s, to_s;
-};
-
-PRINTF_LIKE(3, 4) static void add(struct plot *plot, double at_s, const char *format, ...)
-{
-	struct entry *entry = &plot->entries[plot->n_entries];
-	va_list arguments;
-
-	if (plot->n_entries == MOST_ENTRIES)
-		abort();
-
-	*entry = (struct entry){ at_s, plot->n_entries++ };
-	va_start(arguments, format);
-	vsnprintf(entry->text, sizeof(entry->text), format, arguments);
-	va_end(arguments);
-}
-
-#define SIM(plot, at_s, format, ...) add(plot, at_s, "sim: string %s " format, (plot)->string->name, __VA_ARGS__)
+#define SIM(plot, at_s, format, ...) plot_add(plot, at_s, "sim: string %s " format, (plot)->string->name, __VA_ARGS__)
 
 /* Mostly just past the limit, where the chips' own limits are of no help. */
 static double excess(struct plot *plot, double slight, double gross)
@@ -80,9 +38,10 @@ static void cell_flicker(struct plot *plot)
 	double trip_v = plot->config->limits[LIMIT_CELL_OVERVOLTAGE].trip, at_s = plot->from_s;
 	double past_s = dice_real(plot->dice, 0.2, 0.9), inside_s = dice_real(plot->dice, 0.1, 0.5);
 
-	for (unsigned i = 0; i < 8; i++, at_s += past_s + inside_s) {
+	for (unsigned i = 0; i < 8; i++) {
 		SIM(plot, at_s, "cell %u voltage %.3f", plot->cell, trip_v + 0.01);
 		SIM(plot, at_s + past_s, "cell %u voltage %.3f", plot->cell, trip_v - 0.01);
+		at_s += past_s + inside_s;
 	}
 	SIM(plot, at_s, "cell %u free", plot->cell);
 }
@@ -119,8 +78,8 @@ static void overload(struct plot *plot)
 	double trip_a = plot->config->limits[charging ? LIMIT_CHARGE_OVERCURRENT : LIMIT_DISCHARGE_OVERCURRENT].trip;
 	double load_a = known(trip_a) ? trip_a * (double)plot->config->n_strings : pack_capacity_ah(plot->config);
 
-	add(plot, plot->from_s, "sim: load %.3f", (charging ? 1 : -1) * load_a * (1 + excess(plot, 0.18, 3)));
-	add(plot, plot->to_s, "sim: load cycle");
+	plot_add(plot, plot->from_s, "sim: load %.3f", (charging ? 1 : -1) * load_a * (1 + excess(plot, 0.18, 3)));
+	plot_add(plot, plot->to_s, "sim: load cycle");
 }
 
 static void link_outage(struct plot *plot)
@@ -189,7 +148,7 @@ static void chip_defect(struct plot *plot)
 	snprintf(line, sizeof(line), "string %s chip %u defect %s %u", plot->string->name, plot->module, name,
 		 dice_between(plot->dice, 0, 4));
 	if (!strstr(name, "quirk_") && sim_command(trial, line, NULL, NULL) >= 0) {
-		add(plot, plot->from_s, "sim: %s", line);
+		plot_add(plot, plot->from_s, "sim: %s", line);
 		SIM(plot, plot->to_s, "chip %u ok", plot->module);
 		/* What a chip finds at power-up stands until the next. */
 		SIM(plot, plot->to_s, "chip %u reset", plot->module);
@@ -254,8 +213,8 @@ static void bad_bus(struct plot *plot)
 	/* A string without a switch would feed a short until its cells are ruined. */
 	for (size_t i = 0; i < plot->config->n_strings; i++)
 		first |= plot->config->strings[i].switching.type == SWITCH_NONE;
-	add(plot, plot->from_s, "sim: bus %s", kinds[first + dice_index(plot->dice, ARRAY_SIZE(kinds) - first)]);
-	add(plot, plot->to_s, "sim: bus ok");
+	plot_add(plot, plot->from_s, "sim: bus %s", kinds[first + dice_index(plot->dice, ARRAY_SIZE(kinds) - first)]);
+	plot_add(plot, plot->to_s, "sim: bus ok");
 }
 
 static void safety_input(struct plot *plot)
@@ -275,8 +234,8 @@ static void safety_input(struct plot *plot)
 		size_t i = (first + k) % ARRAY_SIZE(inputs);
 
 		if (inputs[i].present) {
-			add(plot, plot->from_s, "sim: input %s %s", inputs[i].name, i == 0 ? "off" : "on");
-			add(plot, plot->to_s, "sim: input %s %s", inputs[i].name, i == 0 ? "on" : "off");
+			plot_add(plot, plot->from_s, "sim: input %s %s", inputs[i].name, i == 0 ? "off" : "on");
+			plot_add(plot, plot->to_s, "sim: input %s %s", inputs[i].name, i == 0 ? "on" : "off");
 			return;
 		}
 	}
@@ -285,7 +244,7 @@ static void safety_input(struct plot *plot)
 static void add_to_running(struct plot *plot, double at_s, const char *text)
 {
 	if (at_s < plot->down_from_s || at_s > plot->down_to_s)
-		add(plot, at_s, "%s", text);
+		plot_add(plot, at_s, "%s", text);
 }
 
 static void host_restart(struct plot *plot)
@@ -319,19 +278,17 @@ static void forced_balancing(struct plot *plot)
 
 static void gentle_load(struct plot *plot)
 {
-	add(plot, plot->from_s, "sim: load %.3f",
-	    pack_capacity_ah(plot->config) / 3 * dice_real(plot->dice, -0.5, 0.3));
+	plot_add(plot, plot->from_s, "sim: load %.3f",
+		 pack_capacity_ah(plot->config) / 3 * dice_real(plot->dice, -0.5, 0.3));
 }
 
 static void inverter(struct plot *plot)
 {
-	add(plot, plot->from_s, "sim: load off");
-	add(plot, plot->from_s, "sim: charger %s %.3f", dice_percent(plot->dice, 50) ? "on" : "draw",
-	    pack_capacity_ah(plot->config) / 3 * dice_real(plot->dice, 0.1, 0.4));
-	add(plot, plot->to_s, "sim: charger off");
+	plot_add(plot, plot->from_s, "sim: load off");
+	plot_add(plot, plot->from_s, "sim: charger %s %.3f", dice_percent(plot->dice, 50) ? "on" : "draw",
+		 pack_capacity_ah(plot->config) / 3 * dice_real(plot->dice, 0.1, 0.4));
+	plot_add(plot, plot->to_s, "sim: charger off");
 }
-
-typedef void incident(struct plot *plot);
 
 static incident *const everyday[] = { gentle_load,	inverter,	user_commands,
 				      forced_balancing, hasty_clearing, host_restart };
@@ -363,88 +320,7 @@ static incident *const faults[] = {
 	chip_defect,
 };
 
-static void stage(struct plot *plot, incident *play, double start_s)
+incident *draw_incident(struct dice *dice, bool fault)
 {
-	struct dice *dice = plot->dice;
-
-	plot->string = &plot->config->strings[dice_index(dice, plot->config->n_strings)];
-	plot->chain_number = dice_between(dice, 1, (unsigned)plot->string->n_chains);
-	plot->chain = &plot->string->chains[plot->chain_number - 1];
-	plot->module = (unsigned)plot->chain->first_module + dice_between(dice, 1, (unsigned)plot->chain->n_modules);
-	plot->cell = dice_between(dice, 1, (unsigned)plot->string->n_cells);
-	plot->from_s = start_s + dice_real(dice, 0, STORMY_S * 0.6);
-	plot->to_s = plot->from_s + dice_real(dice, 0.05, dice_percent(dice, 25) ? 1 : STORMY_S * 0.6);
-	play(plot);
-}
-
-static void host_death(struct plot *plot, double start_s)
-{
-	plot->down_from_s = start_s + dice_real(plot->dice, 1, STORMY_S / 2);
-	plot->down_to_s =
-		plot->down_from_s + (dice_percent(plot->dice, 40) ? LONG_DEATH_S : dice_real(plot->dice, 0.1, 4));
-	add(plot, plot->down_from_s - 1, "command: balance on, string: s1, cell: 1");
-	add(plot, plot->down_from_s, "daemon: %s", dice_percent(plot->dice, 80) ? "kill" : "stop");
-	add(plot, plot->down_to_s, "daemon: start");
-}
-
-static int by_time(const void *left, const void *right)
-{
-	const struct entry *a = left, *b = right;
-
-	if (a->at_s != b->at_s)
-		return a->at_s < b->at_s ? -1 : 1;
-	return a->order < b->order ? -1 : 1;
-}
-
-static void write_entries(struct plot *plot, FILE *out)
-{
-	qsort(plot->entries, plot->n_entries, sizeof(*plot->entries), by_time);
-	for (const struct entry *entry = plot->entries; entry < plot->entries + plot->n_entries; entry++)
-		fprintf(out, "  - {at_s: %.4f, %s}\n", entry->at_s, entry->text);
-}
-
-/* A daemon that opens for ever breaks no invariant, so every run must end with the pack back in service. */
-static void write_recovery(const struct config *config, FILE *out)
-{
-	/* Cells that have fed a short would take an hour to cool. */
-	for (size_t i = 0; i < config->n_strings; i++)
-		if (config->strings[i].n_temperatures)
-			fprintf(out, "  - sim: string %s temperature all %g\n", config->strings[i].name,
-				config->simulation.temperature_c);
-	fputs("  - sim: load off\n  - expect: {published: {valid: true}}\n", out);
-	fprintf(out, "    within_s: %d\n", RECOVER_WITHIN_S);
-	fputs("  - repeat: 3\n    steps: [wait_s: 3, command: clear-faults, command: connect]\n", out);
-	for (size_t i = 0; i < config->n_strings; i++)
-		fprintf(out, "  - expect: {string: %s, tripped: false}\n    within_s: %d\n", config->strings[i].name,
-			RECOVER_WITHIN_S);
-	fprintf(out, "  - expect: {published: {charge_allowed: true, discharge_allowed: true}}\n    within_s: %d\n",
-		CONNECT_WITHIN_S);
-}
-
-bool draw_scenario(struct dice *dice, const struct config *config, FILE *out)
-{
-	static const uint64_t clock_starts_ms[] = { 0, 5000, (UINT64_C(1) << 32) / 1000 - 9000,
-						    (UINT64_C(1) << 32) - 9000 };
-	struct plot plot = { dice, config, .down_from_s = INFINITY };
-	bool healthy = dice_percent(dice, HEALTHY_PERCENT);
-	/* Some runs meet their faults while the daemon is still starting. */
-	bool early = !healthy && dice_percent(dice, 15);
-	double start_s = early ? 0 : 3;
-
-	fprintf(out, "version: 1\nhealthy: %s\n", healthy ? "true" : "false");
-	fprintf(out, "clock_start_ms: %llu\nsteps:\n", (unsigned long long)DICE_PICK(dice, clock_starts_ms));
-	fprintf(out, "  - sim: load %s\n", dice_percent(dice, 80) ? "cycle" : "off");
-	if (!early)
-		fprintf(out, "  - expect: {published: {discharge_allowed: true}, tripped: false}\n    within_s: %d\n",
-			CONNECT_WITHIN_S);
-
-	if (dice_percent(dice, 15))
-		host_death(&plot, start_s);
-	for (unsigned count = dice_between(dice, 1, 3); count > 0; count--)
-		stage(&plot, DICE_PICK(dice, everyday), start_s);
-	for (unsigned count = healthy ? 0 : dice_between(dice, 1, 5); count > 0; count--)
-		stage(&plot, DICE_PICK(dice, faults), start_s);
-	write_entries(&plot, out);
-	write_recovery(config, out);
-	return healthy;
+	return fault ? DICE_PICK(dice, faults) : DICE_PICK(dice, everyday);
 }

@@ -95,8 +95,8 @@ def main(words):
         tree = Path(directory) / "tree"
         shutil.copytree(ROOT, tree, ignore=lambda where, names: [
             name for name in names if Path(where) == ROOT and name.startswith(("build", "."))])
-        subprocess.run(["meson", "setup", "build", "-Doptimization=1", "-Ddebug=false"], cwd=tree, check=True,
-                       stdout=subprocess.DEVNULL)
+        subprocess.run(["meson", "setup", "build", "-Dwerror=true", "-Doptimization=1", "-Ddebug=false"], cwd=tree,
+                       check=True, stdout=subprocess.DEVNULL)
         if failure := campaign(tree, CLEAN_SEEDS):
             sys.exit(f"The tree fails without a planted bug: {failure}")
 

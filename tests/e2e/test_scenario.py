@@ -40,8 +40,8 @@ def test_a_log_comes_out_as_it_went_in_and_trips_where_it_says(tmp_path):
     """The dip at rows 4 and 5 is too short for the delay, but leaves enough behind for row 7 to trip."""
     voltages_v = [3.3001, 3.2807, 3.2513, 2.9404, 2.9111, 3.1002, 2.9305, 2.9207, 2.9009, 3.2]
     log = tmp_path / "made up.csv"
-    log.write_text("time_s,current_a,voltage_v,temperature_c\n"
-                   + "".join(f"{100 + 0.7 * row:.1f},{-row},{voltage_v},25\n" for row, voltage_v in enumerate(voltages_v)))
+    rows = (f"{100 + 0.7 * row:.1f},{-row},{voltage_v},25\n" for row, voltage_v in enumerate(voltages_v))
+    log.write_text("time_s,current_a,voltage_v,temperature_c\n" + "".join(rows))
     output = run(SOURCE_ROOT / "scripts" / "check-log", log, "--limit-v", 3, env={"BUILD_DIR": BUILD_DIR}).stdout
     assert "16 cells at each of 10 rows" in output
     assert "tripped at row 4 (102.1 s, 2.9404 V) and not before" in output

@@ -1,0 +1,34 @@
+/* The steps of a scenario, gathered in any order. */
+#pragma once
+
+#include "campaign.h"
+
+#define MOST_ENTRIES 256
+#define ENTRY_SIZE 160
+
+struct entry {
+	double at_s;
+	size_t order;
+	char text[ENTRY_SIZE];
+};
+
+struct plot {
+	struct dice *dice;
+	const struct config *config;
+	struct entry entries[MOST_ENTRIES];
+	size_t n_entries;
+	double down_from_s, down_to_s; /* the daemon does not run between these */
+
+	/* Of the incident at hand. */
+	const struct string_config *string;
+	const struct chain_config *chain;
+	unsigned chain_number, module, cell;
+	double from_s, to_s;
+};
+
+void plot_add(struct plot *plot, double at_s, const char *format, ...) PRINTF_LIKE(3, 4);
+
+typedef void incident(struct plot *plot);
+
+/* A fault, or else something that happens to healthy packs too. */
+incident *draw_incident(struct dice *dice, bool fault);
