@@ -42,6 +42,7 @@ struct afe_chip {
 	/* The largest shunt voltage it measures with these options; NULL without a current channel. */
 	double (*shunt_range_v)(const struct chain_config *chain);
 	bool has_fets, has_shutdown_pin, has_reset_pin;
+	double one_fet_shunt_v; /* the most that it surely bears with one MOSFET on; 0 if that changes nothing */
 	bool alert_pin_active_low;
 	const struct afe_option *options;
 	size_t n_options;

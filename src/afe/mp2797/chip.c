@@ -279,6 +279,8 @@ const struct afe_chip mp2797_chip = {
 	.temperature_pins_apart = true,
 	.shunt_range_v = shunt_range_v,
 	.has_fets = true,
+	/* Its over-current stages drop to 17.5 mV, and are good to 15 %. */
+	.one_fet_shunt_v = 0.014,
 	.has_shutdown_pin = true,
 	.has_reset_pin = true,
 	.options = options,

@@ -1,4 +1,5 @@
 /* The current limits of a string, and all limits of the pack. */
+#include "bmsd/afe.h"
 #include "numbers.h"
 #include "operating.h"
 
@@ -124,6 +125,21 @@ static void bound_by_charge(const struct limit_input *input, enum flow flow, str
 				       .limit = charge ? PERCENT - TAPER_SOC_PCT : TAPER_SOC_PCT });
 }
 
+static void bound_by_switch(const struct limit_input *input, struct bound *bound)
+{
+	const struct string_config *string = &input->config->strings[input->string];
+
+	if (string->switching.type != SWITCH_AFE_FETS || string->current.type != CURRENT_AFE ||
+	    input->summary->allowed == DIRECTION_BOTH)
+		return;
+
+	double shunt_v = string->chains[string->switching.chain].chip->one_fet_shunt_v;
+
+	if (shunt_v > 0)
+		tighten(bound, shunt_v / string->current.shunt_ohm,
+			(struct limit_reason){ .cause = CAUSE_ONE_FET, .string = input->string });
+}
+
 static struct bound find_target(const struct limit_input *input, enum flow flow)
 {
 	struct bound bound = { configured_a(input->config, flow),
@@ -133,6 +149,7 @@ static struct bound find_target(const struct limit_input *input, enum flow flow)
 	if (!input->summary->valid || !(input->summary->allowed & directions[flow]))
 		return (struct bound){ 0, reason_barred(input, flow) };
 
+	bound_by_switch(input, &bound);
 	bound_by_temperature(input, flow, &bound);
 	bound_by_cell(input, flow, &bound);
 	bound_by_charge(input, flow, &bound);

@@ -48,6 +48,7 @@ static void describe_cause(const struct limit_reason *reason, char *text, size_t
 		[CAUSE_NO_READINGS] = "no fresh readings, until every cell has one",
 		[CAUSE_MAX_CHARGE] = "the setting charging.max_charge_a",
 		[CAUSE_MAX_DISCHARGE] = "the setting charging.max_discharge_a",
+		[CAUSE_ONE_FET] = "what the chip allows with one MOSFET on, until the other direction is released",
 		[CAUSE_RISING] = "rising slowly after a reduction, over charging.current_rise_s",
 		[CAUSE_ABSORPTION] = "the setting charging.absorption_v",
 		[CAUSE_FLOAT] =

@@ -243,6 +243,18 @@ static void the_fault_reference_is_up_to_date(UNUSED void **state)
 	free(generated);
 }
 
+/* The MP2797 then trips at 17.5 mV, less 15 %: 74 A on this shunt. */
+static void with_one_mosfet_on_the_limit_stays_under_what_the_chip_allows(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { FETS }, "charging: {max_discharge_a: 100}" });
+
+	assert_true(pack(f)->limits.discharge_current_a > 90);
+	f->module->temperature_c[0] = -2;
+	run_ms(f, 60000);
+	assert_true(tripped(f, "charge_undertemperature"));
+	assert_near(pack(f)->limits.discharge_current_a, 70, 4);
+}
+
 int test_pack(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -257,6 +269,7 @@ int test_pack(void)
 		CASE(lost_state_keeps_the_pack_open_until_someone_has_looked),
 		CASE(trouble_outside_the_control_path_only_warns),
 		CASE(a_string_without_a_switch_still_trips_its_limits),
+		CASE(with_one_mosfet_on_the_limit_stays_under_what_the_chip_allows),
 		CASE(commands_for_what_does_not_exist_are_refused),
 		CASE(a_forced_cell_is_bled_unless_readings_are_in_doubt),
 		CASE(the_fault_reference_is_up_to_date),
