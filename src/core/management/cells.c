@@ -19,7 +19,7 @@
 /* Wider, since a wrong bound here would order cells bled. */
 #define COMMON_SIGMAS 3.0
 #define LEAST_SIGMA 0.0005
-#define ANCHOR_SIGMA 0.003
+#define ANCHOR_SIGMA 0.008
 #define LEAP_SIGMAS 4.0
 #define LEAP_SOC 0.02
 

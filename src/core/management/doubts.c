@@ -15,7 +15,6 @@
 #define RESISTANCE_FADE_H 100.0
 #define RESISTANCE_FADE_K 100.0
 #define RESISTANCE_FADE_SOC 0.15
-#define SLOW_RESISTANCE_FADE_SOC 0.5
 #define BRANCH_SHARE 0.6 /* of the resistance's tolerance */
 #define BRANCH_FADE_SOC 20.0
 #define STRAY_SIGMA 0.15
@@ -147,7 +146,7 @@ static void find_fading(const struct tracker *tracker, double *kept, double *sig
 	kept[X_UNSEEN] = unseen ? exp(-stretch->seconds / UNSEEN_FADE_S) : 0;
 	sigma[X_UNSEEN] = unseen ? UNSEEN_SIGMA_C : 0;
 	kept[X_FAST] = exp(-aged - moved / RESISTANCE_FADE_SOC);
-	kept[X_SLOW] = exp(-aged - moved / SLOW_RESISTANCE_FADE_SOC);
+	kept[X_SLOW] = kept[X_FAST];
 	kept[X_BRANCH] = exp(-moved / BRANCH_FADE_SOC);
 	sigma[X_BRANCH] = BRANCH_SHARE * resistance_sigma(tracker);
 	sigma[X_FAST] = resistance_sigma(tracker);

@@ -39,7 +39,7 @@ static void describe_fault(const struct limit_reason *reason, char *text, size_t
 		snprintf(place, sizeof(place), " at %s %u", reason->cell ? "cell" : "sensor",
 			 reason->cell ? reason->cell : reason->sensor);
 	snprintf(text, size, "the fault %s%s, until %s", fault_code_name(reason->fault), place,
-		 reason->latched ? "its cause is gone and the faults are cleared" : "it releases, as its message says");
+		 reason->latched ? "its cause is gone and the faults are cleared" : "that fault clears");
 }
 
 static void describe_cause(const struct limit_reason *reason, char *text, size_t size)

@@ -20,12 +20,16 @@
 #define STEP_MOST_WEIGHT_V2 (0.05 * 0.05)
 
 #define END_DWELL_S 20.0
+#define LOADED_END_DWELL_S 300.0
+#define LOADED_TAILS 2.0
 #define FULL_POINT (PROFILE_OCV_POINTS - 2)
 #define FULL_SOC 0.95
 #define EMPTY_POINT 3
 #define EMPTY_SOC 0.05
 #define END_SIGMA 0.003
+#define STEEP_SIGMA 0.02
 #define END_LOAD_SHARE 0.5
+#define STILL_C 0.02
 #define MEAN_CURRENT_S 60.0
 
 int gauge_init(struct string_gauge *gauge, const struct config *config, size_t string, const uint8_t *module_cells)
@@ -149,9 +153,28 @@ static enum end find_end(const struct string_gauge *gauge, const struct config *
 	return END_NONE;
 }
 
-static void anchor(struct string_gauge *gauge, const struct config *config, const struct string_snapshot *string,
-		   double step_s)
+/*
+ * The median cell's own voltage is best, if that too is on the steep part. Otherwise it takes the end cell's charge
+ * less its lead, which alone would in the long run only confirm itself.
+ */
+static struct estimate median_at_end(const struct tracker *tracker, const struct cell *cell, double soc,
+				     double median_v)
 {
+	double voltage_v = median_v - tracker->deviation_v.mean, margin_v = tracker->deviation_v.sigma;
+	double sigma =
+		(curve_soc(&tracker->curve, voltage_v + margin_v) - curve_soc(&tracker->curve, voltage_v - margin_v)) /
+		2;
+	struct estimate ahead = cell_get(cell, CELL_AHEAD);
+
+	if (sigma < STEEP_SIGMA)
+		return (struct estimate){ curve_soc(&tracker->curve, voltage_v), hypot(sigma, END_SIGMA) };
+	return (struct estimate){ soc - ahead.mean, hypot(ahead.sigma, END_SIGMA) };
+}
+
+static void anchor(struct string_gauge *gauge, const struct config *config, const struct string_snapshot *string,
+		   const struct tracker_reading *reading)
+{
+	double step_s = reading->step_s;
 	const struct summary *summary = &string->summary;
 	struct tracker *tracker = &gauge->tracker;
 	enum end end = string->suspect ? END_NONE : find_end(gauge, config, summary);
@@ -159,7 +182,11 @@ static void anchor(struct string_gauge *gauge, const struct config *config, cons
 	gauge->end_s = end != END_NONE && end == gauge->nearing ? gauge->end_s + step_s : 0;
 	gauge->nearing = end;
 	gauge->since_anchor_s += step_s;
-	if (gauge->end_s < END_DWELL_S) {
+
+	/* The less current still flows, the less the anchor owes to the model; so wait a while for it to tail off. */
+	bool loaded = gauge->end == END_NONE && summary->current_a < -LOADED_TAILS * config->charging.tail_current_a;
+
+	if (gauge->end_s < (loaded ? LOADED_END_DWELL_S : END_DWELL_S)) {
 		gauge->end = END_NONE;
 		return;
 	}
@@ -167,10 +194,9 @@ static void anchor(struct string_gauge *gauge, const struct config *config, cons
 	if (gauge->end != end) {
 		unsigned number = end == END_FULL ? summary->cell_max_number : summary->cell_min_number;
 		struct cell *cell = &gauge->cells[number - 1];
-		struct estimate ahead = cell_get(cell, CELL_AHEAD);
 		double soc = curve_soc(&tracker->curve, cell->voltage_v - tracker->deviation_v.mean);
 
-		tracker_anchor(tracker, (struct estimate){ soc - ahead.mean, hypot(ahead.sigma, END_SIGMA) });
+		tracker_anchor(tracker, median_at_end(tracker, cell, soc, reading->voltage_v));
 		if (gauge->n_cells > 1)
 			cell_anchor(cell, soc - tracker->soc.mean);
 	}
@@ -195,8 +221,14 @@ static void take_reading(struct string_gauge *gauge, const struct config *config
 
 	reading.voltage_v = string->suspect && tracker->running ? UNKNOWN : median_of(gauge->scratch_v, gauge->n_cells);
 	tracker_update(tracker, &reading);
-	anchor(gauge, config, string, step_s);
-	gauge->mean_a = follow(gauge->mean_a, tracker->net_c * config->cell.capacity_ah, step_s, MEAN_CURRENT_S);
+	anchor(gauge, config, string, &reading);
+
+	double net_a = tracker->net_c * config->cell.capacity_ah;
+
+	/* The mean starts afresh when the current turns, so that the time to full is known whenever it charges. */
+	gauge->mean_a = net_a * gauge->mean_a > square(STILL_C * config->cell.capacity_ah)
+				? follow(gauge->mean_a, net_a, step_s, MEAN_CURRENT_S)
+				: net_a;
 
 	gauge->round = (struct round){
 		.tracker = tracker,

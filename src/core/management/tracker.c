@@ -201,7 +201,7 @@ static bool admit(struct tracker *tracker, double voltage_v, double step_s)
  */
 static bool adds_news(const struct tracker *tracker, const struct tracker_reading *reading)
 {
-	if (tracker->running_s < FIRST_PASS_S || !known(reading->mean_c))
+	if ((tracker->running_s < FIRST_PASS_S && !tracker->swung) || !known(reading->mean_c))
 		return true;
 
 	struct range range = possible_soc(tracker, reading->voltage_v);
@@ -272,9 +272,11 @@ static void learn_from_swing(struct tracker *tracker, struct estimate soc)
 	double sigma = hypot(soc.sigma, drift) / fabs(swing);
 
 	if (fabs(swing) > LEAST_SWING && sigma < MOST_SWING_SIGMA &&
-	    fabs(log(gain / tracker->gain.mean)) < log(MOST_SWING_RATIO))
+	    fabs(log(gain / tracker->gain.mean)) < log(MOST_SWING_RATIO)) {
 		for (EACH_MEMBER(member, &tracker->bank))
 			filter_set(&member->filter, X_GAIN, gain, sigma * gain);
+		tracker->swung = true;
+	}
 	tracker->anchor_soc = soc.mean;
 	tracker->since_anchor = tracker->since_anchor_h = 0;
 }

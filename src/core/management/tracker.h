@@ -48,6 +48,7 @@ struct tracker {
 	double capacity_sigma;
 	struct tracker_start start;
 	bool running, resumed;
+	bool swung; /* it has counted from one end to the other */
 	struct bank bank;
 	struct filter belief; /* the bank as a whole */
 	struct history history;

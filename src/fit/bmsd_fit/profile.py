@@ -19,8 +19,8 @@ WIDTH = 120
 # The generic profile for a cell, by the highest voltage that it has at half charge.
 CHEMISTRIES = ((2.8, "lto"), (3.45, "lfp"), (np.inf, "nmc"))
 # Standard deviations for a cell of the kind that was measured, which is never quite the one that was.
-LEAST_TOLERANCE_V = 0.004
-TOLERANCES_PCT = {"soc_pct": 1.5, "soc_per_c_pct": 0, "resistance_pct": 25, "capacity_pct": 2}
+LEAST_TOLERANCE_V = 0.003
+TOLERANCES_PCT = {"soc_pct": 1.25, "soc_per_c_pct": 0, "resistance_pct": 25, "capacity_pct": 2}
 
 
 def guess_chemistry(survey: Survey) -> str:
@@ -57,7 +57,7 @@ def tolerance(survey: Survey, tables: Tables) -> dict[str, float]:
     runs = [run for run in survey.runs if run.kind != "slow"]
     temperatures_c = np.concatenate([run.log.temperature_c for run in runs])
     best_v = min(float(np.median(np.abs(misses_v(run, tables)))) for run in runs)
-    return {"voltage_v": round(max(LEAST_TOLERANCE_V, 1.5 * best_v), 4), **TOLERANCES_PCT,
+    return {"voltage_v": round(max(LEAST_TOLERANCE_V, best_v), 4), **TOLERANCES_PCT,
             "coldest_c": round(float(temperatures_c.min())), "hottest_c": round(float(temperatures_c.max()))}
 
 

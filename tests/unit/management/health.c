@@ -46,7 +46,7 @@ static void five_cycles_teach_each_cells_capacity_within_three_percent(UNUSED vo
 			assert_true(known(ratio));
 			worst = fmax(worst, fabs(ratio - 1));
 		}
-		print_message("%s: capacities within %.1f %%, charge within %.1f points\n", profiles[i], 100 * worst,
+		print_message("%s: capacities within %.2f %%, charge within %.1f points\n", profiles[i], 100 * worst,
 			      rig->worst_error_pct);
 		assert_near(worst, 0, 0.03);
 		assert_int_equal(rig->string->summary.gauge.weakest_cell, 4);
