@@ -89,7 +89,7 @@ class Stage(contextlib.ExitStack):
 def meter(daemon):
     """The counters of preload/meter.c."""
     counters = struct.unpack("=5Q", Path(daemon.env["BMSD_COUNTERS"]).read_bytes())
-    return dict(zip(("scans", "ioctl_ns", "sleeps", "sleep_ns", "heap"), counters))
+    return dict(zip(("scans", "left_out_ns", "sleeps", "sleep_ns", "heap"), counters))
 
 
 def threads(daemon):

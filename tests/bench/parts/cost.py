@@ -36,14 +36,14 @@ def measure_pack(title, make_config, share):
         status = daemon.status()
         assert status["valid"] and status["state"] == "connected", status
 
-    used["drivers"] -= used["ioctl_ns"] + used["sleep_ns"]
+    used["drivers"] -= used["left_out_ns"] + used["sleep_ns"]
     used["all"] = used["drivers"] + used["sleep_ns"] + used["control"] + used["other"]
     scans = used["scans"] / sum(len(string["chains"]) for string in config["strings"])
     return [title, f"{scans / used['wall_ns'] * 1e9:.1f}",
             *(f"{100 * used[kind] / used['wall_ns']:.2f} %"
               for kind in ("all", "control", "other", "drivers", "sleep_ns")),
             f"{used['sleeps'] / scans:.0f} × {used['sleep_ns'] / used['sleeps'] / 1000:.0f} µs",
-            f"{100 * used['ioctl_ns'] / used['wall_ns']:.1f} %",
+            f"{100 * used['left_out_ns'] / used['wall_ns']:.1f} %",
             f"{memory['Rss'] / MB:.1f} MB", f"{memory['Anonymous'] / MB:.1f} MB"]
 
 
