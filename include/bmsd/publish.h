@@ -40,9 +40,11 @@ struct publish_host {
 	sd_event *loop;
 	struct store *store; /* for events and the list of black boxes */
 	bool simulated;
-	/* Neither result may be kept past the return to the loop. */
+	/* No result may be kept past the return to the loop. */
 	const struct config *(*config)(struct publish_host *host);
 	const struct snapshot *(*snapshot)(struct publish_host *host);
+	/* For what steers the current. It does not wait for a new latch to reach the disk, as snapshot() does. */
+	const struct snapshot *(*newest)(struct publish_host *host);
 	/* Copies what it needs. The handler runs exactly once, perhaps at once, and before any publisher is freed. */
 	void (*submit)(struct publish_host *host, const struct request *request, reply_handler handler, void *userdata);
 	/* As core_set_warning(). */
@@ -55,6 +57,7 @@ struct publisher {
 	void (*event)(struct publisher *publisher, const struct event *event);
 	void (*reloaded)(struct publisher *publisher);
 	void (*free)(struct publisher *publisher);
+	void (*steer)(struct publisher *publisher); /* like changed(), but for the host's newest() */
 };
 
 enum dbus_scope { DBUS_SYSTEM, DBUS_SESSION };

@@ -27,6 +27,11 @@ static const struct snapshot *host_snapshot(struct publish_host *host)
 	return CONTAINER_OF(host, struct daemon, host)->shown;
 }
 
+static const struct snapshot *host_newest(struct publish_host *host)
+{
+	return latest_value(&CONTAINER_OF(host, struct daemon, host)->channel.snapshots);
+}
+
 /* A simulation keeps its state in a folder of its own, and only where it has been given a place. */
 static int open_store(struct daemon *daemon, struct memory *memory, struct error *error)
 {
@@ -230,6 +235,7 @@ int daemon_run(const struct options *options, struct config *config)
 		.host = { .simulated = options->simulate,
 			  .config = host_config,
 			  .snapshot = host_snapshot,
+			  .newest = host_newest,
 			  .submit = requests_submit,
 			  .warn = service_warn },
 		.options = options,

@@ -62,7 +62,7 @@ struct daemon {
 	struct publisher *publishers[MAX_PUBLISHERS];
 	struct snapshot *shown;
 	sd_event_source *hold_timer;
-	uint64_t saved_serial, hold_until_us;
+	uint64_t steered_serial, saved_serial, hold_until_us;
 	struct error storage_problem;
 	unsigned long fed_cycles;
 	uint64_t housekeeping_us;

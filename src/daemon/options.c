@@ -16,7 +16,7 @@ static const char usage[] =
 	"  --state-dir DIR               where state, events and black boxes are kept (default /var/lib/bmsd)\n"
 	"  --dbus system|session|none    the bus to offer the pack on (default system)\n"
 	"  --trace FILE                  record every bus transfer\n"
-	"  --open-outputs                open every switch and exit, as after a crash\n"
+	"  --open-outputs                open every switch, end balancing and exit, as after a crash\n"
 	"  --help, --version\n";
 
 static int refuse(const char *what, const char *word)

@@ -64,9 +64,20 @@ static void show(struct daemon *daemon, const struct snapshot *newest)
 		sd_notifyf(0, "STATUS=%s%s", pack_state_name(newest->summary.state), daemon->sim ? " (simulated)" : "");
 	snapshot_copy(daemon->shown, newest);
 	store_bound_energy(daemon->host.store, daemon->shown);
+}
+
+/* Limits never wait for the disk: where there is no switch, they are all that stops the current. */
+static void steer(struct daemon *daemon, const struct snapshot *newest)
+{
+	const struct operating_limits *limits = &newest->summary.limits;
+
 	if (daemon->sim)
-		sim_set_limits(daemon->sim, newest->summary.limits.charge_voltage_v,
-			       newest->summary.limits.charge_current_a, newest->summary.limits.discharge_current_a);
+		sim_set_limits(daemon->sim, limits->charge_voltage_v, limits->charge_current_a,
+			       limits->discharge_current_a);
+	for (size_t i = 0; newest->change_serial != daemon->steered_serial && i < daemon->n_publishers; i++)
+		if (daemon->publishers[i]->steer)
+			daemon->publishers[i]->steer(daemon->publishers[i]);
+	daemon->steered_serial = newest->change_serial;
 }
 
 static void pass_on(struct daemon *daemon, size_t n_notices)
@@ -94,8 +105,10 @@ void service_take_news(struct daemon *daemon)
 	bool finished = atomic_load(&channel->finished);
 	size_t n_notices = queue_length(&channel->notices);
 
-	if (latest_advance(&channel->snapshots))
+	if (latest_advance(&channel->snapshots)) {
+		steer(daemon, latest_value(&channel->snapshots));
 		store_record(daemon->host.store, latest_value(&channel->snapshots));
+	}
 	save_memory(daemon, now_us);
 	requests_advance(daemon);
 	if (must_hold(daemon, now_us))

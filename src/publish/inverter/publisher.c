@@ -43,7 +43,7 @@ static void set_problem(struct inverter *inverter, const struct error *problem)
 static struct error send_frames(struct inverter *inverter)
 {
 	const struct config *config = inverter->host->config(inverter->host);
-	const struct snapshot *snapshot = inverter->host->snapshot(inverter->host);
+	const struct snapshot *snapshot = inverter->host->newest(inverter->host);
 	struct can_frame frames[INVERTER_MAX_FRAMES];
 	struct error problem = { "" };
 
@@ -68,7 +68,7 @@ static void tick(void *userdata)
 	ticker_once(&inverter->ticker, inverter->host->config(inverter->host)->inverter.period_ms);
 }
 
-static void changed(struct publisher *publisher)
+static void steer(struct publisher *publisher)
 {
 	struct inverter *inverter = CONTAINER_OF(publisher, struct inverter, publisher);
 	uint64_t since_us = now_us(inverter) - inverter->sent_us;
@@ -118,7 +118,7 @@ int inverter_publisher_new(struct publish_host *host, struct publisher **ret)
 	if (!inverter)
 		return -ENOMEM;
 
-	*inverter = (struct inverter){ { .changed = changed, .reloaded = reloaded, .free = release }, host, .fd = -1 };
+	*inverter = (struct inverter){ { .steer = steer, .reloaded = reloaded, .free = release }, host, .fd = -1 };
 	int r = ticker_init(&inverter->ticker, host->loop, tick, inverter);
 
 	if (r < 0) {
