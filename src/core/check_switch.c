@@ -60,7 +60,8 @@ static const char *fets_disobey(struct string_state *string)
 	if (switching->paths && (readings->alarms & ALARM_SWITCH))
 		return readings->modules[string->own->chains[string->own->switching.chain].first_module].alarm_text;
 
-	if ((string_fets_on(string) & switching->paths) == switching->paths)
+	/* Time without a report from the chip is lost data, and says nothing against the MOSFETs. */
+	if ((string_fets_on(string) & switching->paths) == switching->paths || !known(readings->charge_fet.value))
 		switching->agreed_us = string_now_us(string);
 	else if (string_now_us(string) - since_us > string->own->switching.precharge_timeout_ms * US_PER_MS)
 		return "the chip does not turn the MOSFETs on";

@@ -122,6 +122,16 @@ static void an_alert_line_counts_again_once_lost_chips_are_back(UNUSED void **st
 	assert_true(tripped(f, "afe_alert"));
 }
 
+static void a_stall_of_the_daemon_is_not_blamed_on_the_mosfets(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { FETS } });
+
+	f->now_us += 10000000;
+	step(f);
+	assert_true(tripped(f, "afe_communication"));
+	assert_null(find_fault(f, "switch_failed"));
+}
+
 static void each_safety_input_opens_at_once(UNUSED void **state)
 {
 	static const char lines[] = "protection: {interlock: {chip: g, line: 20}, emergency_stop: {chip: g, line: 21},"
@@ -265,6 +275,7 @@ int test_pack(void)
 		CASE(a_string_without_a_switch_invites_nothing_while_a_delay_runs),
 		CASE(a_reading_that_goes_stale_is_news_even_in_an_invalid_string),
 		CASE(an_alert_line_counts_again_once_lost_chips_are_back),
+		CASE(a_stall_of_the_daemon_is_not_blamed_on_the_mosfets),
 		CASE(each_safety_input_opens_at_once),
 		CASE(lost_state_keeps_the_pack_open_until_someone_has_looked),
 		CASE(trouble_outside_the_control_path_only_warns),
