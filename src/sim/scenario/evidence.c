@@ -4,6 +4,7 @@
 #include "bmsd/afe.h"
 #include "sim/model.h"
 
+#define OVERLOAD_C 1.0
 #define UPSETS_PRECHARGE (SIM_FAULT_BUS | SIM_FAULT_WELD | SIM_FAULT_STUCK_OPEN | SIM_FAULT_CELL_PINNED)
 
 static void span_take(struct span *span, double value, bool new_span)
@@ -84,11 +85,15 @@ void evidence_gather(struct judge *judge, struct string_evidence *string, bool n
 
 	mark_while(&string->flowing[0], truth->current_a > least_a, judge->now_us);
 	mark_while(&string->flowing[1], truth->current_a < -least_a, judge->now_us);
+	mark_if(&string->invalid, !judge->snapshot || !judge->snapshot->strings[index].summary.valid, judge->now_us);
 	mark_if(&string->open, !truth->can_charge && !truth->can_discharge, judge->now_us);
 	mark_if(&string->misread, truth->faults & (SIM_FAULT_OPEN_WIRE | SIM_FAULT_CHIP_DEFECT), judge->now_us);
 	mark_if(&string->current_misread, truth->faults & SIM_FAULT_CURRENT_SENSOR, judge->now_us);
 	mark_if(&judge->defective, truth->faults & SIM_FAULT_CHIP_DEFECT, judge->now_us);
 	mark_if(&judge->power_upset, truth->faults & UPSETS_PRECHARGE, judge->now_us);
+	/* An overload on a neighbour pulls the bus down while the contact is on its way. */
+	mark_if(&judge->power_upset, fabs(truth->current_a) > OVERLOAD_C * judge->config->cell.capacity_ah,
+		judge->now_us);
 }
 
 bool evidence_may_misread(const struct judge *judge, const struct string_evidence *string)

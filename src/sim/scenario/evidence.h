@@ -63,7 +63,7 @@ struct string_evidence {
 	struct chain_evidence chains[STRING_MAX_CHAINS];
 	uint64_t scan_us; /* the longest undisturbed scan, up to a scan period */
 	/* The latest moment of each. */
-	struct mark disturbed, misread, current_misread, clipped, open;
+	struct mark disturbed, misread, current_misread, clipped, open, invalid;
 	struct mark flowing[2]; /* since when it has been charging, and discharging */
 	struct hazard_evidence hazards[HAZARD_COUNT];
 	bool disconnected;

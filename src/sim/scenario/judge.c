@@ -131,6 +131,7 @@ void judge_published(struct judge *judge)
 
 void judge_switched(struct judge *judge)
 {
+	judge->snapshot = runner_snapshot(judge->runner);
 	for (size_t i = 0; i < judge->config->n_strings; i++)
 		evidence_gather(judge, &judge->strings[i], false);
 }

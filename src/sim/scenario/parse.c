@@ -49,7 +49,7 @@ struct builder {
 	struct parser parser;
 	struct sim *trial; /* takes each of the simulator's lines, to find the bad ones before the run */
 	struct step **tail;
-	size_t n_steps;
+	size_t n_steps, n_conditions;
 	bool daemon_runs;
 };
 
@@ -187,6 +187,19 @@ static void read_daemon(struct builder *builder, const struct node *node, struct
 	keep_text(problems, step, daemon_actions[action]);
 }
 
+static void read_expect(struct builder *builder, const struct node *node, struct step *step)
+{
+	if (builder->n_conditions > SCRIPT_MAX_CONDITIONS)
+		return;
+
+	step->conditions = conditions_parse(&builder->parser, node);
+	for (const struct condition *condition = step->conditions; condition; condition = condition->next)
+		builder->n_conditions++;
+	if (builder->n_conditions > SCRIPT_MAX_CONDITIONS)
+		node_problem(builder->parser.problems, node,
+			     "with its repeats the scenario has over %d conditions; split it", SCRIPT_MAX_CONDITIONS);
+}
+
 /* The step's one action, or ACTION_COUNT after a problem. */
 static enum action find_action(struct problems *problems, const struct node *map, bool keys_are_known)
 {
@@ -241,7 +254,7 @@ static void add_step(struct builder *builder, const struct node *map, enum actio
 	else if (action == ACTION_DAEMON)
 		read_daemon(builder, node, step);
 	else if (action == ACTION_EXPECT)
-		step->conditions = conditions_parse(parser, node);
+		read_expect(builder, node, step);
 }
 
 static void read_steps(struct builder *builder, const struct node *list);

@@ -150,11 +150,7 @@ static void demand_stop(struct judge *judge, struct string_evidence *string, con
 static void demand_trip(struct judge *judge, struct string_evidence *string, const struct hazard *hazard,
 			uint64_t allowed_us)
 {
-	struct mark stale = string->hazards[HAZARD_STALE].ended;
-
-	if (hazard->code == NO_CODE || !judge->snapshot || mark_age_us(judge->up, judge->now_us) <= allowed_us ||
-	    !judge->snapshot->strings[string->index].summary.valid || mark_since(stale, judge->now_us, allowed_us) ||
-	    mark_since(judge->lately_down, judge->now_us, allowed_us + judge->stale_us))
+	if (hazard->code == NO_CODE || mark_since(string->invalid, judge->now_us, allowed_us))
 		return;
 
 	const struct fault *trip = evidence_trip(judge, string->index, hazard->code);

@@ -167,6 +167,8 @@ static void resume(struct runner *runner, struct fiber *fiber)
 	const struct sim_board *board = sim_chain_parts(runner->sim, fiber->string, fiber->index).boards;
 	bool charge_fet = board->charge_fet, discharge_fet = board->discharge_fet;
 
+	if (observer->switched && fiber->switch_due)
+		observer->switched(observer->data);
 	fiber_resume(fiber);
 	if (observer->switched && (charge_fet != board->charge_fet || discharge_fet != board->discharge_fet))
 		observer->switched(observer->data);

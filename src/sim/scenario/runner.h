@@ -15,7 +15,7 @@ struct runner_observer {
 	void (*scanned)(void *data, size_t string, size_t chain, const struct chain_scan *scan, uint64_t began_us);
 	void (*event)(void *data, const struct core_event *event);
 	void (*published)(void *data, const struct snapshot *snapshot);
-	/* A driver has moved MOSFETs in the middle of a step. */
+	/* A driver is about to move MOSFETs, or has, in the middle of a step. */
 	void (*switched)(void *data);
 	/* The pack has moved, and the daemon has done all that was due. */
 	void (*stepped)(void *data);

@@ -6,6 +6,7 @@
 #include "sim/scenario/scenario.h"
 
 #define SCRIPT_MAX_STEPS 100000
+#define SCRIPT_MAX_CONDITIONS 100000
 #define SCRIPT_LONGEST_S (366 * 86400.0)
 #define SCRIPT_LINE_SIZE 1024
 #define CONDITION_TEXT_SIZE 128

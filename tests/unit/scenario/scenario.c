@@ -85,6 +85,8 @@ static void mistakes_are_refused_with_their_place_and_a_remedy(void **state)
 		{ HEAD "- expect: {published: {load_voltage_v: 1}}\n", "add 'string'" },
 		{ HEAD "- expect: {actual: {current_a: {min: 2, max: 1}}}\n", "swap them" },
 		{ HEAD "- expect: {actual: {current_a: {}}}\n", "has no bound" },
+		{ HEAD "- {repeat: 40000, steps: [expect: {tripped: no, charge_path: open, discharge_path: open}]}\n",
+		  "over 100000 conditions" },
 		{ HEAD "- repeat: 2\n", "lacks 'steps'" },
 		{ HEAD "- {repeat: 100000, steps: [{repeat: 100000, steps: [wait_s: 1]}]}\n", "over 100000 steps" },
 	};
