@@ -19,7 +19,8 @@ limits:
   discharge_undertemperature: {warn_c: -15, trip_c: -20, release_c: -12}
 
 capacity_ah: 2.5776
-tolerance: {voltage_v: 0.003, soc_pct: 1.25, soc_per_c_pct: 0, resistance_pct: 25, capacity_pct: 2, coldest_c: -15, hottest_c: 32}
+tolerance: {voltage_v: 0.003, soc_pct: 1.25, soc_per_c_pct: 0, resistance_pct: 25, capacity_pct: 2, coldest_c: -15,
+  hottest_c: 32}
 ocv:
   voltage_v: [2.5551, 2.6671, 2.7088, 2.8258, 2.9476, 3.032, 3.0838, 3.1334, 3.174, 3.1957, 3.2037, 3.208, 3.2109,
     3.2127, 3.2141, 3.2161, 3.2189, 3.2283, 3.229, 3.2307, 3.2349, 3.2398, 3.245, 3.2496, 3.2516, 3.2561, 3.2608,

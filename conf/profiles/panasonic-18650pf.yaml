@@ -18,7 +18,8 @@ limits:
   discharge_undertemperature: {warn_c: -15, trip_c: -20, release_c: -12}
 
 capacity_ah: 2.9973
-tolerance: {voltage_v: 0.003, soc_pct: 1.25, soc_per_c_pct: 0, resistance_pct: 25, capacity_pct: 2, coldest_c: -20, hottest_c: 30}
+tolerance: {voltage_v: 0.003, soc_pct: 1.25, soc_per_c_pct: 0, resistance_pct: 25, capacity_pct: 2, coldest_c: -20,
+  hottest_c: 30}
 ocv:
   voltage_v: [2.6409, 2.9964, 3.124, 3.2026, 3.2521, 3.2794, 3.2964, 3.3078, 3.3196, 3.34, 3.3534, 3.3647, 3.3787,
     3.3913, 3.396, 3.4053, 3.4168, 3.4271, 3.4411, 3.4531, 3.4611, 3.4715, 3.483, 3.4914, 3.4986, 3.5081, 3.5191,
