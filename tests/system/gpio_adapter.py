@@ -3,6 +3,7 @@ A CP2112 USB bridge, played through /dev/uhid. Debian's kernel has no simulated 
 a real /dev/gpiochipN and /dev/i2c-N. As on a Raspberry Pi, an output keeps its level when its owner dies.
 """
 
+import errno
 import os
 import struct
 import threading
@@ -56,7 +57,9 @@ class GpioAdapter:
         while True:
             event = os.read(self._fd, EVENT_SIZE)
             kind, request, number, _, size = struct.unpack_from("=IIBBH", event)
-            if kind == GET_REPORT:
+            if kind == GET_REPORT and number not in self._features:
+                self._send("IHH", GET_REPORT_REPLY, request, errno.EIO, 0)
+            elif kind == GET_REPORT:
                 report = bytes([number]) + self._features[number]
                 self._send("IHH", GET_REPORT_REPLY, request, 0, len(report), data=report)
             elif kind == SET_REPORT:

@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 from gpio_adapter import LABEL
@@ -15,6 +16,8 @@ DROP_INS = Path("/run/systemd/system/bmsd.service.d")
 RIG_DIRECTORY = Path("/run/rig")
 TERMINAL = RIG_DIRECTORY / "tty"
 CELLS = 14
+# Starting a program is dear under emulation.
+POLL_S = 0.5
 
 
 def sh(*command, check=True, user=None):
@@ -89,6 +92,7 @@ class Service:
 
     def wait_for_status(self, condition, what):
         def matching():
+            time.sleep(POLL_S)
             status = self.status()
             assert condition(status), (status["state"], status["faults"])
             return status

@@ -56,7 +56,7 @@ def test_it_reaches_spidev(service):
     device = Path("/sys/bus/spi/devices/spi42.1")
     (device / "driver_override").write_text("spidev")
     Path("/sys/bus/spi/drivers/spidev/bind").write_text(device.name)
-    service.start(one_string(chain("mp2797", {"type": "spi", "device": SPI_NODE}, [module(CELLS)])))
+    service.start(one_string(chain("max17852", {"type": "spi", "device": SPI_NODE}, [module(CELLS, inputs=(0,))])))
     wait_until_open(service, SPI_NODE)
 
 
