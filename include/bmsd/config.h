@@ -132,7 +132,8 @@ struct contactor_config {
 
 struct switch_config {
 	enum switch_type type;
-	size_t chain; /* afe-fets: the chain whose chip drives the MOSFETs */
+	size_t chain;		/* afe-fets: the chain whose chip drives the MOSFETs */
+	double one_fet_shunt_v; /* afe-fets: from that chip's description, which the core does not see */
 	struct contactor_config contactors[CONTACTOR_COUNT];
 	uint32_t precharge_ms;	       /* 500: the whole precharge, where no load-side voltage is measured */
 	uint32_t precharge_timeout_ms; /* 5000: the longest precharge, where one is */

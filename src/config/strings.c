@@ -53,6 +53,7 @@ static void place_fets(struct loader *loader, const struct node *map, struct str
 	for (size_t i = 0; i < string->n_chains; i++) {
 		if (string->chains[i].chip->has_fets && (!node || number == i + 1)) {
 			string->switching.chain = i;
+			string->switching.one_fet_shunt_v = string->chains[i].chip->one_fet_shunt_v;
 			return;
 		}
 	}

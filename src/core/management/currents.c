@@ -1,5 +1,4 @@
 /* The current limits of a string, and all limits of the pack. */
-#include "bmsd/afe.h"
 #include "numbers.h"
 #include "operating.h"
 
@@ -133,7 +132,7 @@ static void bound_by_switch(const struct limit_input *input, struct bound *bound
 	    input->summary->allowed == DIRECTION_BOTH)
 		return;
 
-	double shunt_v = string->chains[string->switching.chain].chip->one_fet_shunt_v;
+	double shunt_v = string->switching.one_fet_shunt_v;
 
 	if (shunt_v > 0)
 		tighten(bound, shunt_v / string->current.shunt_ohm,
