@@ -80,8 +80,8 @@ class Service:
         return {(task / "comm").read_text().strip(): int(task.name) for task in tasks}
 
     def journal(self, *matches):
-        """The entries since this test began."""
-        output = sh("journalctl", "--output=json", f"--after-cursor={self._cursor}", *matches).stdout
+        """The entries since this test began. With matches, --after-cursor would skip the first that fits."""
+        output = sh("journalctl", "--output=json", f"--cursor={self._cursor}", *matches).stdout
         return [json.loads(entry) for entry in output.splitlines()]
 
     def messages(self):
