@@ -13,6 +13,7 @@
 #define REMEMBER_EVERY_US US_PER_S
 /* More than estimation and the snapshot usually take, during which nothing is protected. */
 #define PUBLISH_ROOM_US (2 * US_PER_MS)
+#define WAKING_ROOM_US US_PER_MS
 
 struct control {
 	struct control_setup setup;
@@ -167,6 +168,18 @@ static bool is_tick(struct control *control, uint64_t now_us)
 	return true;
 }
 
+/*
+ * A delay counts from the start of a scan and is often a multiple of the period, so trips tend to fall due just as the
+ * workers are being woken. The scans then wait for that moment.
+ */
+static uint64_t next_cycle_us(const struct control *control)
+{
+	uint64_t deadline_us = core_deadline_us(control->core);
+	uint64_t at_us = deadline_us < control->tick_us + WAKING_ROOM_US ? deadline_us : control->tick_us;
+
+	return MIN(at_us, control->unpublished_until_us);
+}
+
 static int cycle(struct control *control, bool edges)
 {
 	struct core_inputs before = control->inputs;
@@ -193,11 +206,7 @@ static int cycle(struct control *control, bool edges)
 
 	if (control->shutting_down && core_all_open(control->core))
 		return sd_event_exit(control->loop, 0);
-
-	uint64_t deadline_us = core_deadline_us(control->core);
-
-	return sd_event_source_set_time(control->timer,
-					MIN(MIN(control->tick_us, control->unpublished_until_us), deadline_us));
+	return sd_event_source_set_time(control->timer, next_cycle_us(control));
 }
 
 static int on_timer(UNUSED sd_event_source *source, UNUSED uint64_t due_us, void *control)
