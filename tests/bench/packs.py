@@ -10,20 +10,20 @@ I2C = {"type": "i2c", "device": "/dev/i2c-1"}
 UART = {"type": "uart", "device": "/dev/ttyUSB0"}
 BRIDGE = {"type": "max17841", "device": "/dev/spidev0.0"}
 
-# `least_ms` is the protocol's least, which docs/performance.md derives. `bled` is a mask of cells in each module.
-Chain = namedtuple("Chain", "title afe bus module least_ms bled")
+# `least_ms` is the protocol's least, which docs/performance.md derives.
+Chain = namedtuple("Chain", "title afe bus module least_ms")
 
 CHAINS = [
-    Chain("32 MAX17852 on UART", "max17852", UART, module(14, range(4), count=32), 18.8, 0x1111),
-    Chain("62 MC33775A on TPL", "mc33775a", TPL, module(14, range(8), count=62), 31.9, 0x1111),
-    Chain("63 MC33772C on TPL", "mc33772c", TPL, module(6, range(7), count=63), 53.7, 0x11),
-    Chain("MP2797 on I2C", "mp2797", I2C, module(16, range(1, 5)), 48.0, 0x1111),
-    Chain("MP2797 on SPI", "mp2797", SPI, module(16, range(1, 5)), 47.0, 0x1111),
-    Chain("28 MAX17852 on a MAX17841", "max17852", BRIDGE, module(14, range(4), count=28), None, 0x1111),
-    Chain("32 MAX17852 on a MAX17841", "max17852", BRIDGE, module(14, range(4), count=32), None, 0x1111),
-    Chain("MAX17852 on SPI", "max17852", SPI, module(14, range(4)), None, 0x1111),
-    Chain("MC33775A on SPI", "mc33775a", SPI, module(14, range(8)), None, 0x1111),
-    Chain("MC33772C on SPI", "mc33772c", SPI, module(6, range(7)), None, 0x11),
+    Chain("32 MAX17852 on UART", "max17852", UART, module(14, range(4), count=32), 18.8),
+    Chain("62 MC33775A on TPL", "mc33775a", TPL, module(14, range(8), count=62), 31.9),
+    Chain("63 MC33772C on TPL", "mc33772c", TPL, module(6, range(7), count=63), 53.7),
+    Chain("MP2797 on I2C", "mp2797", I2C, module(16, range(1, 5)), 48.0),
+    Chain("MP2797 on SPI", "mp2797", SPI, module(16, range(1, 5)), 47.0),
+    Chain("28 MAX17852 on a MAX17841", "max17852", BRIDGE, module(14, range(4), count=28), None),
+    Chain("32 MAX17852 on a MAX17841", "max17852", BRIDGE, module(14, range(4), count=32), None),
+    Chain("MAX17852 on SPI", "max17852", SPI, module(14, range(4)), None),
+    Chain("MC33775A on SPI", "mc33775a", SPI, module(14, range(8)), None),
+    Chain("MC33772C on SPI", "mc33772c", SPI, module(6, range(7)), None),
 ]
 
 

@@ -19,6 +19,7 @@ STRINGS = 16
 # These trip on a cell's voltage, and the others on their alert line.
 TIMED_STRINGS = range(9)
 TURN_S = 0.2
+PERCENTILES = (50, 95, 99, 100)
 DISK_WRITER = """
 import os, sys
 with open(sys.argv[1], "wb", buffering=0) as file:
@@ -93,7 +94,7 @@ def measure(share):
         for kind, title in (("timer", "Due trip"), ("edge", "Alert edge")):
             own, bare = samples[kind], samples["bare-" + kind]
             rows.append([f"{title}, {'loaded' if loaded else 'idle'}", len(own),
-                         *(f"{percentile(values, percent):.0f} µs" for percent in (50, 99) for values in (own, bare)),
-                         f"{percentile(own, 99) - percentile(bare, 99):+.0f} µs", f"{max(own):.0f} µs",
-                         f"{max(bare):.0f} µs"])
-    print_table(["Case", "Trips", "Median", "Bare", "99th percentile", "Bare", "Difference", "Longest", "Bare"], rows)
+                         *(f"{percentile(own, each):,.0f} ({percentile(bare, each):,.0f})" for each in PERCENTILES),
+                         f"{percentile(own, 99) - percentile(bare, 99):+,.0f}"])
+    print("In microseconds, with the bare loop's in brackets.\n")
+    print_table(["Case", "Trips", "Median", "95th percentile", "99th", "Longest", "Difference at the 99th"], rows)

@@ -28,7 +28,8 @@ def measure(share):
     with Stage() as stage:
         for chain in CHAINS:
             path = write_config(stage.directory / "pack.yaml", pack_of_chain(chain))
-            whole, gapless = zip(*(time_scans(path, round(SCANS * share), bled) for bled in (0, chain.bled)))
+            every_cell = 2 ** chain.module["cells"] - 1
+            whole, gapless = zip(*(time_scans(path, round(SCANS * share), bled) for bled in (0, every_cell)))
             if chain.afe == "mc33775a" and chain.least_ms:
                 rows.append(describe(chain.title + ", without the readout's gaps", chain.least_ms, *gapless))
                 rows.append(describe("the same with them", None, *whole))
