@@ -88,8 +88,8 @@ static double sensor_range_a(const struct loader *loader)
 	const struct config *config = loader->config;
 	double range_a = loader->strings_are_valid ? UNKNOWN : INFINITY;
 
-	for (const struct string_config *string = config->strings; string < config->strings + config->n_strings;
-	     string++) {
+	for (size_t s = 0; s < config->n_strings; s++) {
+		const struct string_config *string = &config->strings[s];
 		const struct current_config *current = &string->current;
 		const struct chain_config *chain =
 			current->chain < string->n_chains ? &string->chains[current->chain] : NULL;
@@ -143,11 +143,13 @@ static struct limit_config stack_mismatch(const struct config *config)
 {
 	size_t most_cells = 0;
 
-	for (const struct string_config *string = config->strings; string < config->strings + config->n_strings;
-	     string++)
+	for (size_t s = 0; s < config->n_strings; s++) {
+		const struct string_config *string = &config->strings[s];
+
 		for (size_t c = 0; c < string->n_chains; c++)
 			for (size_t m = 0; m < string->chains[c].n_modules; m++)
 				most_cells = MAX(most_cells, string->chains[c].modules[m].n_cells);
+	}
 
 	double full_v = (double)most_cells * config->limits[LIMIT_CELL_OVERVOLTAGE].trip;
 
