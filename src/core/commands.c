@@ -1,7 +1,7 @@
 /* What users may ask of the core. Nothing here closes a switch: it only changes what is wanted. */
 #include <errno.h>
 
-#include "core/management.h"
+#include "bmsd/management.h"
 #include "core/pack.h"
 
 static void refuse(struct command_result *result, int code, const char *reason, const struct fault *fault)

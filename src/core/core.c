@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "core/management.h"
+#include "bmsd/management.h"
 #include "core/pack.h"
 
 static int string_init(struct core *core, size_t index, const struct string_memory *memory)

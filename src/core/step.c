@@ -1,5 +1,5 @@
 /* One step of the core: readings, faults, switches, and afterwards the advice. */
-#include "core/management.h"
+#include "bmsd/management.h"
 #include "core/pack.h"
 
 static void check_input(struct core *core, enum fault_code code, const struct gpio_config *line, bool present)

@@ -4,11 +4,11 @@
 
 #include "bmsd/config_load.h"
 #include "bmsd/fault.h"
+#include "bmsd/json.h"
 #include "bmsd/text.h"
 #include "bmsd/values.h"
 #include "ctl/arguments.h"
 #include "ctl/output.h"
-#include "publish/json.h"
 
 extern const struct ctl_command check_command, schema_command, reference_command;
 

@@ -5,15 +5,11 @@
 #include <sys/prctl.h>
 #include <systemd/sd-event.h>
 
+#include "bmsd/schedule.h"
 #include "daemon/threads.h"
 
 /* A flood of commands gets this many into a cycle, so that it cannot stretch one. */
 #define ORDERS_PER_CYCLE 4
-#define IDLE_SNAPSHOT_US (500 * US_PER_MS)
-#define REMEMBER_EVERY_US US_PER_S
-/* More than estimation and the snapshot usually take, during which nothing is protected. */
-#define PUBLISH_ROOM_US (2 * US_PER_MS)
-#define WAKING_ROOM_US US_PER_MS
 
 struct control {
 	struct control_setup setup;
@@ -22,10 +18,7 @@ struct control {
 	sd_event *loop;
 	sd_event_source *timer;
 	struct core_inputs inputs;
-	uint64_t tick_us, published_us, remembered_us;
-	uint64_t unpublished_until_us; /* while scans wait for those of other chains; otherwise NEVER_US */
-	size_t n_unpublished;
-	uint64_t published_serial, remembered_serial;
+	struct schedule schedule;
 	struct notice answers[ORDERS_PER_CYCLE];
 	size_t n_answers;
 	bool shutting_down;
@@ -77,32 +70,29 @@ static void take_scans(struct control *control)
 
 		if (scan)
 			core_take_scan(control->core, member->string, member->chain, scan);
-		control->n_unpublished += scan != NULL;
+		control->schedule.n_unpublished += scan != NULL;
 	}
 }
 
-/* A chain whose alert line has just risen is scanned out of turn, to learn why. */
 static void instruct_workers(struct control *control, bool tick, const struct core_inputs *before)
 {
 	const struct crew *crew = control->setup.crew;
 
 	for (const struct crew_member *member = crew->members; member < crew->members + crew->n_workers; member++) {
-		unsigned risen =
-			control->inputs.strings[member->string].alerts & ~before->strings[member->string].alerts;
+		bool alerted = schedule_alert_rose(before, &control->inputs, member->string, member->chain);
 
 		worker_demand(member->worker, core_demand(control->core, member->string, member->chain),
-			      tick || (risen & BIT(member->chain)));
+			      tick || alerted);
 	}
 }
 
-static void remember(struct control *control, uint64_t now_us)
+static void remember(struct control *control)
 {
 	struct latest *memories = &control->setup.channel->memories;
 	struct saved_memory *saved = latest_draft(memories);
 
 	core_remember(control->core, saved->memory);
-	saved->serial = control->remembered_serial = core_memory_serial(control->core);
-	control->remembered_us = now_us;
+	saved->serial = core_memory_serial(control->core);
 	latest_publish(memories);
 }
 
@@ -126,58 +116,13 @@ static void publish(struct control *control, uint64_t now_us)
 	struct control_channel *channel = control->setup.channel;
 
 	core_manage(control->core);
-	if (core_memory_serial(control->core) != control->remembered_serial ||
-	    now_us - control->remembered_us >= REMEMBER_EVERY_US)
-		remember(control, now_us);
+	if (schedule_take_remembering(&control->schedule, control->core, now_us))
+		remember(control);
 
 	snapshot_copy(latest_draft(&channel->snapshots), core_snapshot(control->core));
 	latest_publish(&channel->snapshots);
 	post_notices(control);
-	control->published_us = now_us;
-	control->n_unpublished = 0;
-	control->unpublished_until_us = NEVER_US;
-	control->published_serial = core_snapshot(control->core)->change_serial;
 	bell_ring(channel->service_bell);
-}
-
-/*
- * Each scan is protected against as it comes, but estimation and the snapshot cover the whole pack and so are done once
- * for all chains. They also let a deadline that is about to fall due go first. Neither wait outlasts the period.
- */
-static bool scans_are_ripe(struct control *control, uint64_t now_us)
-{
-	uint64_t longest_us = control->setup.config->scan_period_ms * US_PER_MS / 4;
-
-	if (!control->n_unpublished)
-		return false;
-	if (control->unpublished_until_us == NEVER_US)
-		control->unpublished_until_us = MIN(now_us + longest_us, control->tick_us - PUBLISH_ROOM_US);
-	return now_us >= control->unpublished_until_us || (control->n_unpublished >= control->setup.crew->n_workers &&
-							   core_deadline_us(control->core) > now_us + PUBLISH_ROOM_US);
-}
-
-/* The schedule is fixed: a late cycle does not move the next, and missed ones are not made up for. */
-static bool is_tick(struct control *control, uint64_t now_us)
-{
-	uint64_t period_us = control->setup.config->scan_period_ms * US_PER_MS;
-
-	if (now_us < control->tick_us)
-		return false;
-
-	control->tick_us += ((now_us - control->tick_us) / period_us + 1) * period_us;
-	return true;
-}
-
-/*
- * A delay counts from the start of a scan and is often a multiple of the period, so trips tend to fall due just as the
- * workers are being woken. The scans then wait for that moment.
- */
-static uint64_t next_cycle_us(const struct control *control)
-{
-	uint64_t deadline_us = core_deadline_us(control->core);
-	uint64_t at_us = deadline_us < control->tick_us + WAKING_ROOM_US ? deadline_us : control->tick_us;
-
-	return MIN(at_us, control->unpublished_until_us);
 }
 
 static int cycle(struct control *control, bool edges)
@@ -188,7 +133,7 @@ static int cycle(struct control *control, bool edges)
 	bool ordered = take_orders(control);
 	/* The time is read first, so that no input is older than the moment it is judged at. */
 	uint64_t now_us = clock_now_us(control->setup.clock);
-	bool tick = is_tick(control, now_us);
+	bool tick = schedule_take_tick(&control->schedule, now_us);
 
 	lines_read(control->setup.lines, edges, &control->inputs);
 	core_take_inputs(control->core, &control->inputs);
@@ -200,13 +145,12 @@ static int cycle(struct control *control, bool edges)
 		lines_toggle_heartbeat(control->setup.lines);
 		atomic_fetch_add(&control->setup.channel->cycles, 1);
 	}
-	if (ordered || core_snapshot(control->core)->change_serial != control->published_serial ||
-	    scans_are_ripe(control, now_us) || now_us - control->published_us >= IDLE_SNAPSHOT_US)
+	if (schedule_take_publishing(&control->schedule, control->core, ordered, now_us))
 		publish(control, now_us);
 
 	if (control->shutting_down && core_all_open(control->core))
 		return sd_event_exit(control->loop, 0);
-	return sd_event_source_set_time(control->timer, next_cycle_us(control));
+	return sd_event_source_set_time(control->timer, schedule_next_us(&control->schedule, control->core));
 }
 
 static int on_timer(UNUSED sd_event_source *source, UNUSED uint64_t due_us, void *control)
@@ -232,7 +176,7 @@ static void *run(void *argument)
 	prctl(PR_SET_TIMERSLACK, 1UL);
 	sd_event_loop(control->loop);
 
-	remember(control, clock_now_us(control->setup.clock));
+	remember(control);
 	atomic_store(&control->setup.channel->finished, true);
 	bell_ring(control->setup.channel->service_bell);
 	return NULL;
@@ -255,8 +199,8 @@ static int build_loop(struct control *control)
 
 	/* An accuracy of 0 would mean 250 ms. */
 	if (r >= 0)
-		r = sd_event_add_time(control->loop, &control->timer, CLOCK_BOOTTIME, control->tick_us, 1, on_timer,
-				      control);
+		r = sd_event_add_time(control->loop, &control->timer, CLOCK_BOOTTIME, control->schedule.tick_us, 1,
+				      on_timer, control);
 	if (r >= 0)
 		r = sd_event_source_set_enabled(control->timer, SD_EVENT_ON);
 	if (r >= 0)
@@ -282,9 +226,8 @@ int control_start(const struct control_setup *setup, struct control **ret)
 		return -ENOMEM;
 
 	control->setup = *setup;
-	control->tick_us = clock_now_us(setup->clock);
-	control->unpublished_until_us = NEVER_US;
-	int r = core_new(setup->config, setup->memory, control->tick_us, &control->core);
+	control->schedule = schedule_start(setup->config, clock_now_us(setup->clock));
+	int r = core_new(setup->config, setup->memory, control->schedule.tick_us, &control->core);
 
 	if (r >= 0)
 		r = build_loop(control);

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "bmsd/core.h"
+#include "bmsd/lines.h"
 #include "daemon/handover.h"
-#include "daemon/lines.h"
 #include "daemon/worker.h"
 
 enum order_kind { ORDER_COMMAND, ORDER_CONFIG, ORDER_WARNING, ORDER_SHUT_DOWN };

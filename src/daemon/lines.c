@@ -1,4 +1,4 @@
-#include "daemon/lines.h"
+#include "bmsd/lines.h"
 
 #include <errno.h>
 #include <stdatomic.h>

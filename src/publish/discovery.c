@@ -5,9 +5,9 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "bmsd/json.h"
 #include "bmsd/values.h"
 #include "build_info.h"
-#include "publish/json.h"
 
 #define WORDS_SIZE 256
 #define MOST_DISPLAY_DECIMALS 3

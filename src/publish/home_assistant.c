@@ -11,8 +11,8 @@
 #include <string.h>
 #include <sys/random.h>
 
+#include "bmsd/json.h"
 #include "bmsd/log.h"
-#include "publish/json.h"
 
 #define LONGEST_BIRTH_DELAY_MS 2000
 /* Home Assistant subscribes to an entity's topics only after it has read the document. */

@@ -1,4 +1,4 @@
-#include "publish/json.h"
+#include "bmsd/json.h"
 
 #include <inttypes.h>
 #include <stdarg.h>

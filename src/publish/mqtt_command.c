@@ -7,7 +7,7 @@
 #include <string.h>
 
 #include "bmsd/dbus_names.h"
-#include "publish/json.h"
+#include "bmsd/json.h"
 
 #define WHITE_SPACE " \t\r\n"
 #define LARGEST_NUMERIC_ID 9e15

@@ -2,7 +2,7 @@
 
 #include <time.h>
 
-#include "publish/json.h"
+#include "bmsd/json.h"
 
 #define FAULT_DECIMALS 4
 

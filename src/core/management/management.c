@@ -1,4 +1,4 @@
-#include "core/management.h"
+#include "bmsd/management.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -6,8 +6,8 @@
 
 #include "bmsd/config_load.h"
 #include "bmsd/csv_log.h"
+#include "bmsd/management.h"
 #include "bmsd/text.h"
-#include "core/management.h"
 #include "ctl/output.h"
 
 #define LONGEST_LOG_S 1e10

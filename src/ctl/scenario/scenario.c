@@ -7,9 +7,9 @@
 #include <sysexits.h>
 
 #include "bmsd/config_load.h"
+#include "bmsd/json.h"
 #include "bmsd/text.h"
 #include "ctl/output.h"
-#include "publish/json.h"
 
 #define DEFAULT_CONFIG "/etc/bmsd/bmsd.yaml"
 #define EX_MISSED 1

@@ -4,10 +4,10 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "daemon/lines.h"
+#include "bmsd/lines.h"
+#include "bmsd/schedule.h"
 #include "sim/model.h"
 #include "sim/scenario/fiber.h"
-#include "sim/scenario/schedule.h"
 
 /* Lines have no edges in virtual time, so they are looked at this often in a scan period. */
 #define STEPS_PER_PERIOD 4
@@ -26,7 +26,7 @@ struct runner {
 	struct lines *lines;
 	struct core_inputs inputs;
 	struct schedule schedule;
-	bool news, has_published;
+	bool news, ordered, has_published; /* news is a scan or an order */
 };
 
 static void on_wait(void *data, size_t string, size_t chain, uint64_t until_us)
@@ -140,12 +140,13 @@ static bool has_edge(const struct runner *runner, const struct core_inputs *inpu
 static void cycle_if_due(struct runner *runner)
 {
 	uint64_t now_us = runner_now_us(runner);
-	bool tick = schedule_take_tick(&runner->schedule, runner->config, now_us);
 	struct core_inputs inputs;
 
 	lines_read(runner->lines, false, &inputs);
-	if (!tick && !runner->news && now_us < core_deadline_us(runner->core) && !has_edge(runner, &inputs))
+	if (!runner->news && now_us < schedule_next_us(&runner->schedule, runner->core) && !has_edge(runner, &inputs))
 		return;
+
+	bool tick = schedule_take_tick(&runner->schedule, now_us);
 
 	core_take_inputs(runner->core, &inputs);
 	core_protect(runner->core, now_us);
@@ -155,10 +156,10 @@ static void cycle_if_due(struct runner *runner)
 			     tick || schedule_alert_rose(&runner->inputs, &inputs, fiber->string, fiber->index));
 	if (tick)
 		lines_toggle_heartbeat(runner->lines);
-	if (schedule_take_publishing(&runner->schedule, runner->core, runner->news, now_us))
+	if (schedule_take_publishing(&runner->schedule, runner->core, runner->ordered, now_us))
 		publish(runner, now_us);
 	runner->inputs = inputs;
-	runner->news = false;
+	runner->news = runner->ordered = false;
 }
 
 static void resume(struct runner *runner, struct fiber *fiber)
@@ -177,6 +178,7 @@ static void resume(struct runner *runner, struct fiber *fiber)
 			observer->scanned(observer->data, fiber->string, fiber->index, fiber->scan,
 					  fiber->scan_began_us);
 		core_take_scan(runner->core, fiber->string, fiber->index, fiber->scan);
+		runner->schedule.n_unpublished++;
 		runner->news = true;
 	}
 	fiber->scan_ready = false;
@@ -241,7 +243,7 @@ int runner_start(struct runner *runner)
 		return -EALREADY;
 
 	wait_for_fibers(runner);
-	runner->schedule = (struct schedule){ .tick_us = runner_now_us(runner) };
+	runner->schedule = schedule_start(runner->config, runner_now_us(runner));
 	runner->inputs = (struct core_inputs){ 0 };
 	int r = lines_new(runner->config, platform, &runner->lines);
 
@@ -261,7 +263,7 @@ void runner_stop(struct runner *runner)
 		return;
 
 	core_shut_down(runner->core);
-	runner->news = true;
+	runner->news = runner->ordered = true;
 	do
 		runner_step(runner, NEVER_US);
 	while (!core_all_open(runner->core));
@@ -283,7 +285,7 @@ int runner_command(struct runner *runner, const struct command *command, struct 
 		return -ESRCH;
 
 	core_command(runner->core, command, result);
-	runner->news = true;
+	runner->news = runner->ordered = true;
 	return 0;
 }
 

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "core/management.h"
+#include "bmsd/management.h"
 #include "support/bench.h"
 #include "testing.h"
 

@@ -1,6 +1,6 @@
 #include <stdlib.h>
 
-#include "publish/json.h"
+#include "bmsd/json.h"
 #include "suite.h"
 
 static void assert_written(struct json *json, const char *expected)
