@@ -9,9 +9,9 @@ PARTS = {"scan": scan, "calls": calls, "reaction": reaction, "cost": cost, "inst
 
 
 def main():
-    parser = argparse.ArgumentParser(
-        prog="scripts/bench", formatter_class=argparse.RawDescriptionHelpFormatter,
-        epilog="parts:\n" + "\n".join(f"  {name:14}{part.__doc__.strip().splitlines()[0]}" for name, part in PARTS.items()))
+    summaries = [f"  {name:14}{part.__doc__.strip().splitlines()[0]}" for name, part in PARTS.items()]
+    parser = argparse.ArgumentParser(prog="scripts/bench", formatter_class=argparse.RawDescriptionHelpFormatter,
+                                     epilog="\n".join(["parts:", *summaries]))
     parser.add_argument("parts", nargs="*", metavar="PART", help="all of them by default")
     parser.add_argument("--quick", action="store_true", help="a tenth of each run, to try a change")
     options = parser.parse_args()

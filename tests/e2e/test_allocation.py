@@ -60,7 +60,8 @@ def test_the_control_loop_allocates_nothing_through_trips_reloads_and_commands(d
     daemon.wait_for_status(lambda status: all(each["state"] == "connected" for each in status["strings"]))
     for command in (["balance", "on"], ["balance", "auto"], ["disconnect"], ["connect"]):
         daemon.bmsctl(*command)
-    daemon.rewrite_config(configuration(stale_after_ms=1000, limits={"cell_overvoltage": {"trip_v": 3.62, "delay_ms": 0}}))
+    limits = {"cell_overvoltage": {"trip_v": 3.62, "delay_ms": 0}}
+    daemon.rewrite_config(configuration(stale_after_ms=1000, limits=limits))
     daemon.bmsctl("reload")
     trip(daemon, "string second cell 2 voltage 3.9", "cell_overvoltage", "string second cell 2 free")
     trip(daemon, "string first link unplug", "afe_communication", "string first link ok")
@@ -69,7 +70,8 @@ def test_the_control_loop_allocates_nothing_through_trips_reloads_and_commands(d
     daemon.rig.unplug("/dev/gpiochip0")
     daemon.wait_for_fault("gpio_failure")
     daemon.rig.plug("/dev/gpiochip0")
-    daemon.wait_for_status(lambda status: all(fault["code"] != "gpio_failure" or fault["latched"] for fault in status["faults"]))
+    daemon.wait_for_status(lambda status: all(fault["code"] != "gpio_failure" or fault["latched"]
+                                              for fault in status["faults"]))
 
     assert calls(daemon).control == started.control
     assert calls(daemon).other > started.other

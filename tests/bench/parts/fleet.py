@@ -21,7 +21,8 @@ PATIENCE_S = 120
 
 def subscribe(stage, broker):
     subscriber = Subscriber(["mosquitto_sub", *broker.client_arguments, "--id", "counter", "--disable-clean-session",
-                             "--qos", 1, "--topic", "bmsd/+/event", "-F", "message %r %q %x %t"], stage.folder() / "log")
+                             "--qos", 1, "--topic", "bmsd/+/event", "-F", "message %r %q %x %t"],
+                            stage.folder() / "log")
     stage.callback(subscriber.launch().kill)
     broker.wait_for_log("Sending SUBACK to counter")
     return subscriber
@@ -65,7 +66,8 @@ def measure(share):
 
         make_events(daemons, halfway=broker.stop)
         make_events(daemons, halfway=broker.start)
-        wait_for(lambda: all(daemon.log.count("MQTT: connected") > 1 for daemon in daemons), "reconnections", PATIENCE_S)
+        wait_for(lambda: all(daemon.log.count("MQTT: connected") > 1 for daemon in daemons), "reconnections",
+                 PATIENCE_S)
         time.sleep(2 * ROUND_S)
         for daemon in daemons:
             daemon.signal(signal.SIGTERM)
@@ -75,4 +77,5 @@ def measure(share):
     made, distinct = sum(map(max, numbers)), sum(len(set(each)) for each in numbers)
     in_order = all(list(dict.fromkeys(each)) == sorted(set(each)) for each in numbers)
     print_table(["Daemons", "Events", "Lost", "Delivered twice", "In order"],
-                [[len(daemons), f"{made:,}", made - distinct, sum(map(len, numbers)) - distinct, "yes" if in_order else "no"]])
+                [[len(daemons), f"{made:,}", made - distinct, sum(map(len, numbers)) - distinct,
+                  "yes" if in_order else "no"]])

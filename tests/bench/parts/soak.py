@@ -62,8 +62,8 @@ def measure(share):
                 continue
             memory = memory_bytes(daemon)
             events = max(event["seq"] for event in daemon.json("events")["events"])
-            rows.append([f"{counters['scans']:,}", restarts, f"{events:,}",
-                         *(f"{size / 1000:,.0f} kB" for size in (counters["heap"], memory["Anonymous"], memory["Rss"]))])
+            sizes = [f"{size / 1000:,.0f} kB" for size in (counters["heap"], memory["Anonymous"], memory["Rss"])]
+            rows.append([f"{counters['scans']:,}", restarts, f"{events:,}", *sizes])
             if len(rows) == READINGS:
                 break
     print_table(["Scans", "Broker restarts", "Events", "Heap in use", "Own memory", "Resident"], rows)

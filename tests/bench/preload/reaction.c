@@ -224,8 +224,10 @@ static void *run_trials(void *path)
 {
 	int fd = open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644);
 
+	if (fd < 0)
+		abort();
 	become("trials", INTERRUPT_PRIORITY);
-	for (size_t turn = 0; fd >= 0; turn++) {
+	for (size_t turn = 0;; turn++) {
 		struct string *string = &strings[turn % MAX_STRINGS];
 
 		if (string->has_alert && string->closed) {
@@ -241,7 +243,7 @@ static void *run_trials(void *path)
 		for (size_t i = 0; i < MAX_STRINGS; i++)
 			collect(fd, strings[i].has_alert ? "edge" : "timer", &strings[i].watch);
 	}
-	abort();
+	return NULL;
 }
 
 AT_START static void start(void)
