@@ -110,6 +110,16 @@ static int node_ioctl(unsigned long code, void *argument)
 	}
 }
 
+static int real_ioctl(int fd, unsigned long code, void *argument)
+{
+	int r = (int)syscall(SYS_ioctl, fd, code, argument);
+
+	/* qemu-user has its own answer to a request that it does not know. */
+	if (r < 0 && errno == ENOSYS)
+		errno = ENOTTY;
+	return r;
+}
+
 /* The program's own definition comes before the C library's. */
 /* NOLINTNEXTLINE(readability-inconsistent-declaration-parameter-name) */
 int ioctl(int fd, unsigned long code, ...)
@@ -123,7 +133,7 @@ int ioctl(int fd, unsigned long code, ...)
 	argument = va_arg(arguments, void *);
 	va_end(arguments);
 	if (fstat(fd, &status) < 0 || status.st_dev != node_status.st_dev || status.st_ino != node_status.st_ino)
-		return (int)syscall(SYS_ioctl, fd, code, argument);
+		return real_ioctl(fd, code, argument);
 
 	r = node_ioctl(code, argument);
 	errno = -MIN(r, 0);
