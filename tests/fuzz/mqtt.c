@@ -11,6 +11,7 @@ static const char document[] = "{\"components\":{\"soc\":{\"platform\":\"sensor\
 static void seed(void)
 {
 	seed_text("connect");
+	seed_text("{\"command\": \"balance\", \"mode\": \"off\", \"duration_s\": 0}");
 	seed_text(" clear-faults\r\n");
 	seed_text("{\"command\": \"disconnect\", \"string\": \"main\", \"id\": \"\\u00e9\\ud83d\\udd0b\"}");
 	seed_text("{\"command\": \"balance\", \"mode\": \"on\", \"cell\": 3, \"duration_s\": 60, \"id\": 7}");

@@ -22,6 +22,18 @@ static const struct config *the_config(void)
 	return config;
 }
 
+static void seed_box_with_a_formula(void)
+{
+	CLEANUP(bytes_release) struct bytes bytes = { 0 };
+	const struct box_heading heading = { .info = { .seq = 1, .n_scans = 1 }, .n_trips = 1 };
+	size_t start = box_begin(&bytes, &heading, &(struct box_layout){ .names = { 1, { "=1,\"2" } } });
+
+	for (size_t i = 0; i < box_row_size(0); i++)
+		put_uint(&bytes, 0, 1);
+	frame_end(&bytes, start);
+	seed_bytes(bytes.data, bytes.size);
+}
+
 static void seed(void)
 {
 	CLEANUP(bytes_release) struct bytes bytes = { 0 };
@@ -29,6 +41,7 @@ static void seed(void)
 	struct pack pack;
 
 	seed_files("tests/unit/store/golden/*");
+	seed_box_with_a_formula();
 	pack_start(&pack, the_config(), NULL, NULL);
 	pack_run(&pack, 30);
 	REQUIRE(sim_command(pack.sim, "cell 2 voltage 1.5", NULL, NULL) == 0);
