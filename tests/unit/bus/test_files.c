@@ -9,11 +9,29 @@
 
 #define PATIENCE_US (30 * US_PER_S)
 
+/* qemu-user 7.2 drops rates above 460800 on their way to the kernel. */
+static bool keeps_high_rates(int terminal)
+{
+	struct termios original, settings;
+
+	assert_int_equal(tcgetattr(terminal, &original), 0);
+	settings = original;
+	cfsetspeed(&settings, B2000000);
+	tcsetattr(terminal, TCSANOW, &settings);
+	assert_int_equal(tcgetattr(terminal, &settings), 0);
+	assert_int_equal(tcsetattr(terminal, TCSANOW, &original), 0);
+	return cfgetospeed(&settings) == B2000000;
+}
+
 static int open_master(void)
 {
 	int master = posix_openpt(O_RDWR | O_NOCTTY);
 
 	assert_int_equal(unlockpt(master), 0);
+	if (!keeps_high_rates(master)) {
+		close(master);
+		skip();
+	}
 	return master;
 }
 
