@@ -24,10 +24,11 @@ DESCRIPTOR = bytes.fromhex("0600ff 0901 a101 8516 7508 9506 0901 8102 c0")
 
 
 class GpioAdapter:
-    """`history` has every level that line 0 has taken."""
+    """`history` has every level that line 0 has taken, and `i2c_transfers` counts those that nothing answered."""
 
     def __init__(self):
         self.history = [False]
+        self.i2c_transfers = 0
         self._features = {
             GPIO_CONFIG: bytes(4), GPIO_GET: bytes(1), VERSION: bytes([0x0C, 2]), SMBUS_CONFIG: bytes(13),
         }
@@ -66,4 +67,5 @@ class GpioAdapter:
                 self._set_feature(number, event[13:12 + size])
                 self._send("IH", SET_REPORT_REPLY, request, 0)
             elif kind == OUTPUT and event[4] == STATUS_REQUEST:
+                self.i2c_transfers += 1
                 self._send("H", INPUT2, len(ADDRESS_NOT_ACKNOWLEDGED), data=ADDRESS_NOT_ACKNOWLEDGED)

@@ -42,12 +42,12 @@ def test_a_virtual_console_stays_closed(installation):
     assert not may_open("bmsd", "/dev/tty2")
 
 
-def test_it_reaches_an_i2c_adapter_whose_module_the_unit_loads(service):
+def test_it_reaches_an_i2c_adapter_whose_module_the_unit_loads(service, coil):
     adapter, = (path.name for path in Path("/sys/bus/i2c/devices").glob("i2c-*")
                 if "CP2112" in (path / "name").read_text())
-    assert not Path("/dev", adapter).exists()
+    assert not Path("/dev", adapter).exists() and coil.i2c_transfers == 0
     service.start(one_string(chain("mp2797", {"type": "i2c", "device": f"/dev/{adapter}"})))
-    wait_until_open(service, f"/dev/{adapter}")
+    wait_for(lambda: coil.i2c_transfers, "a transfer to arrive at the adapter")
 
 
 def test_it_reaches_spidev(service):
