@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import shutil
 import tempfile
 import textwrap
 from pathlib import Path
@@ -66,6 +67,16 @@ def complete(prefix, typed):
         printf '%s\\n' "${{COMPREPLY[@]}}"
     """
     return set(run("bash", "-c", script, env=AS_INSTALLED, cwd=prefix / "share/bmsd/examples").stdout.split())
+
+
+def test_the_tree_configures_without_cmocka(workdir):
+    (workdir / "pkgconfig").mkdir()
+    for directory in output("pkg-config", "--variable=pc_path", "pkg-config").strip().split(":"):
+        for module in Path(directory).glob("*.pc"):
+            if module.stem != "cmocka":
+                shutil.copy(module, workdir / "pkgconfig")
+    hidden = {"PKG_CONFIG_LIBDIR": workdir / "pkgconfig", "CMAKE": "false", "CC": "cc"}
+    assert "cmocka found: NO" in run("meson", "setup", workdir / "build", SOURCE_ROOT, env=hidden).stdout
 
 
 def test_everything_in_conf_is_installed_and_the_examples_load(prefix):

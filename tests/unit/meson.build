@@ -14,8 +14,6 @@ support_dep = declare_dependency(
   dependencies: [bmsd_dep, cmocka],
 )
 
-test_environment = {'BMSD_DATA_DIR': meson.project_source_root() / 'conf', 'SOURCE_ROOT': meson.project_source_root()}
-
 # Each folder adds its programs: {'name': files(...)}.
 unit_tests = {}
 foreach folder : [
