@@ -27,14 +27,14 @@
 #define SLIP_TAPER_SOC 0.1
 #define SLIP_AT_ENDS 0.4
 #define HYSTERESIS_SIGMA 0.2
-#define NOISE_V 0.008
+#define NOISE_V 0.016 /* more than one reading is off by, since some of the error lasts for minutes */
 #define NOISE_FAST_SHARE 0.1
 /* This far outside the temperatures that were measured, the model is trusted half as much. */
 #define GUESSED_COLD_K 10.0
 #define GUESSED_HOT_K 40.0
 
 /* About the time before the first reading. */
-#define EARLIER_SHARE 0.6 /* of the first current */
+#define EARLIER_MOST_C 0.5
 #define EARLIER_LEAST_SIGMA_C 0.1
 #define EARLIER_MOST_SIGMA_C 0.15
 #define EARLIER_HYSTERESIS 0.8
@@ -69,8 +69,8 @@ static double resistance_sigma(const struct tracker *tracker)
 }
 
 /*
- * A load has probably been there for a while. But a cell that is nearly full cannot have given much, and came off a
- * charge. Returns how far the guess is from that certainty, from 0 to 1.
+ * A light load has probably been there for a while, and a heavy one is probably a peak. But a cell that is nearly full
+ * cannot have given much, and came off a charge. Returns how far the guess is from that certainty, from 0 to 1.
  */
 static double guess_history(struct tracker *tracker, const struct tracker_reading *reading)
 {
@@ -87,7 +87,7 @@ static double guess_history(struct tracker *tracker, const struct tracker_readin
 	double branch = EARLIER_HYSTERESIS * clamp(rate_c / EARLIER_TELLING_C, -1, 1);
 
 	for (size_t i = 1; i < MODEL_LAGS; i++)
-		history->lag_c[i] = doubt * EARLIER_SHARE * clamp(rate_c, -1, 1);
+		history->lag_c[i] = doubt * EARLIER_MOST_C * tanh(rate_c / EARLIER_MOST_C);
 	history->hysteresis = tracker->resumed ? known_or(tracker->start.hysteresis, 0) : between(1, branch, doubt);
 	return doubt;
 }

@@ -12,6 +12,11 @@
 #define TINY_VARIANCE 1e-12
 /* Beyond this the exponential is too small to matter. */
 #define NEGLIGIBLE_COST 20.0
+/* A line is fitted to the curve at this many points either way, which span the bulk of the belief. */
+#define LINE_POINTS 10
+#define LINE_SIGMAS 2.0
+/* Bends under this share of the model's own error are not believed. */
+#define STRAIGHT_SHARE 0.1
 
 void filter_set(struct filter *filter, enum state state, double mean, double sigma)
 {
@@ -97,6 +102,49 @@ struct moments {
 	double step, miss_v, step2, cross, miss_v2, log_likelihood;
 };
 
+struct line {
+	double voltage_v, slope_v;
+	double rest_v2; /* by how much the curve leaves it */
+};
+
+static struct line fit_line(const struct curve *curve, const struct prior *prior)
+{
+	double sigma = sqrt(prior->variance), total = 0, sum_v = 0, sum_v2 = 0, cross = 0, spread = 0;
+
+	for (int i = -LINE_POINTS; i <= LINE_POINTS; i++) {
+		double sigmas = LINE_SIGMAS * i / LINE_POINTS, weight = exp(-square(sigmas) / 2);
+		double voltage_v = voltage_at(curve->voltage_v, prior->place + sigmas * sigma);
+
+		total += weight;
+		sum_v += weight * voltage_v;
+		sum_v2 += weight * square(voltage_v);
+		cross += weight * sigmas * voltage_v;
+		spread += weight * square(sigmas);
+	}
+	return (struct line){
+		.voltage_v = sum_v / total,
+		.slope_v = cross / spread / sigma,
+		.rest_v2 = fmax((sum_v2 - square(sum_v) / total - square(cross) / spread) / total, 0),
+	};
+}
+
+/* What a plain Kalman filter makes of it. */
+static struct moments follow_line(struct line line, const struct prior *prior)
+{
+	double slope_v = line.slope_v + prior->left_v_per_place, miss_v = prior->left_v - line.voltage_v;
+	double total_v2 = square(slope_v) * prior->variance + prior->left_v2 + line.rest_v2;
+	double step_per_v = prior->variance * slope_v / total_v2, left_share = prior->left_v2 / total_v2;
+
+	return (struct moments){
+		.step = step_per_v * miss_v,
+		.miss_v = left_share * miss_v,
+		.step2 = prior->variance * (1 - step_per_v * slope_v),
+		.cross = -step_per_v * prior->left_v2,
+		.miss_v2 = prior->left_v2 * (1 - left_share),
+		.log_likelihood = -(square(miss_v) / total_v2 + log(total_v2 / (2 * M_PI))) / 2,
+	};
+}
+
 static struct moments integrate(const struct curve *curve, const struct prior *prior)
 {
 	double sigma = sqrt(prior->variance), centre = clamp(prior->place, GRID_LOWEST, GRID_HIGHEST);
@@ -143,7 +191,20 @@ static struct moments integrate(const struct curve *curve, const struct prior *p
 	};
 }
 
-/* Given the place on the curve all else is linear, so one integral over that place gives exact moments. */
+/*
+ * The integral is exact for one reading. But a bell always reaches some far knee; each reading cuts that tail off, and
+ * the next bell grows a new one. On a plateau that would squeeze the belief without any evidence, which a line does
+ * not.
+ */
+static struct moments weigh(const struct curve *curve, const struct prior *prior, double model_sigma_v)
+{
+	struct line line = fit_line(curve, prior);
+
+	return line.rest_v2 < square(STRAIGHT_SHARE * model_sigma_v) ? follow_line(line, prior)
+								     : integrate(curve, prior);
+}
+
+/* Given the place on the curve all else is linear, so only that place needs more than a Kalman step. */
 double filter_observe(struct filter *filter, const struct curve *curve, const struct observation *observation)
 {
 	double by_step[X_COUNT], by_miss[X_COUNT];
@@ -162,7 +223,7 @@ double filter_observe(struct filter *filter, const struct curve *curve, const st
 		by_miss[i] /= prior.left_v2;
 	}
 
-	struct moments after = integrate(curve, &prior);
+	struct moments after = weigh(curve, &prior, observation->added[X_BIAS]);
 
 	for (size_t i = 0; i < X_COUNT; i++) {
 		double with_step = by_step[i] * (after.step2 - prior.variance) + by_miss[i] * after.cross;

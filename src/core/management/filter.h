@@ -1,6 +1,6 @@
 /*
- * A Gaussian belief about one cell. It is a Kalman filter, except that a voltage is weighed against the whole curve
- * instead of its tangent, which on a plateau points nowhere and at a knee misleads.
+ * A Gaussian belief about one cell. It is a Kalman filter, except that where the curve bends, a voltage is weighed
+ * against all of it instead of its tangent, which beside a knee points nowhere and on one misleads.
  */
 #pragma once
 

@@ -19,6 +19,8 @@
 /* Three percent a month. */
 #define LEAK_WARNING_PER_H (0.001 / H_PER_DAY)
 #define LEAK_SIGMAS 2.0
+#define EARLY_LEAK_SIGMAS 4.0
+#define LEARNED_LEAK_SIGMA_PER_H (0.0015 / H_PER_DAY)
 #define MOVING_C 0.005
 #define ENERGY_POINTS 20
 
@@ -41,6 +43,14 @@ static bool capacity_is_learned(const struct string_gauge *gauge, const struct c
 	       (gauge->n_cells == 1 || cell->p[CELL_PACE][CELL_PACE] < square(LEARNED_PACE_SIGMA));
 }
 
+/* In the first cycles a small cell looks like a leaking one, so only a gross leak counts then. */
+static double sure_leak_of(const struct cell *cell)
+{
+	struct estimate leak = cell_get(cell, CELL_LEAK);
+
+	return leak.mean - (leak.sigma > LEARNED_LEAK_SIGMA_PER_H ? EARLY_LEAK_SIGMAS : LEAK_SIGMAS) * leak.sigma;
+}
+
 void tally_cell(struct string_gauge *gauge, const struct config *config, size_t index, struct cell_gauge *ret)
 {
 	const struct cell *cell = &gauge->cells[index];
@@ -48,7 +58,7 @@ void tally_cell(struct string_gauge *gauge, const struct config *config, size_t 
 	double soc = clamp(gauge->tracker.soc.mean + cell->x[CELL_AHEAD], 0, 1);
 	double capacity = 1 / (gauge->tracker.gain.mean * (1 + cell->x[CELL_PACE]));
 	double sigma = gauge->n_cells > 1 ? cell_get(cell, CELL_AHEAD).sigma : 0;
-	double sure_leak = cell->x[CELL_LEAK] - LEAK_SIGMAS * cell_get(cell, CELL_LEAK).sigma;
+	double sure_leak = sure_leak_of(cell);
 	double resistance = gauge->resistance_evidence_v2 >= LEARNED_RESISTANCE_V2 ? cell->resistance : UNKNOWN;
 	bool learned = capacity_is_learned(gauge, cell);
 
