@@ -18,6 +18,7 @@ enum string_slot {
 	SLOT_SINCE_ANCHOR_S,
 	SLOT_RESISTANCE,
 	SLOT_RESISTANCE_EVIDENCE_V2,
+	SLOT_UNRELAXED_V,
 	SLOT_COUNT
 };
 
@@ -70,6 +71,7 @@ static void restore_learned(struct string_gauge *gauge, const struct string_memo
 
 	start->soc.sigma = within(slots[SLOT_SOC_SIGMA], 0, 1);
 	start->rested_v = known(start->soc.sigma) ? slots[SLOT_RESTED_V] : UNKNOWN;
+	start->unrelaxed_v = known_or(within(slots[SLOT_UNRELAXED_V], -1, 1), 0);
 	start->hysteresis = within(slots[SLOT_HYSTERESIS], -1, 1);
 	start->offset_c = within(slots[SLOT_OFFSET_C], -MOST_OFFSET_C, MOST_OFFSET_C);
 	if (known(gain.mean + gain.sigma))
@@ -127,6 +129,7 @@ void gauge_remember(const struct string_gauge *gauge, const struct config *confi
 	slots[SLOT_SOC_SIGMA] = start.soc.sigma;
 	slots[SLOT_SHOWN_SOC] = gauge->shown_soc;
 	slots[SLOT_RESTED_V] = start.rested_v;
+	slots[SLOT_UNRELAXED_V] = start.unrelaxed_v;
 	slots[SLOT_HYSTERESIS] = start.hysteresis;
 	slots[SLOT_OFFSET_C] = start.offset_c;
 	slots[SLOT_GAIN] = start.gain.mean;

@@ -7,6 +7,7 @@
 #define HINTED_SOC_SIGMA 0.3
 #define RESUMED_SOC_SIGMA 0.002
 #define RESUME_WITHIN_V 0.015
+#define RESUME_LOAD_SHARE 0.5
 #define SPREAD_MARGIN_SOC 0.005
 #define SCATTER_S 60.0
 #define SURPRISE_SIGMAS 4.0
@@ -38,7 +39,7 @@ void tracker_init(struct tracker *tracker, const struct cell_config *cell)
 	*tracker = (struct tracker){
 		.profile = profile,
 		.capacity_sigma = fmin(hypot(profile->tolerance.capacity_pct / PERCENT, mismatch), WORN_CAPACITY_SIGMA),
-		.start = { { UNKNOWN, UNKNOWN }, { UNKNOWN, UNKNOWN }, UNKNOWN, UNKNOWN, UNKNOWN },
+		.start = { { UNKNOWN, UNKNOWN }, { UNKNOWN, UNKNOWN }, UNKNOWN, UNKNOWN, UNKNOWN, 0 },
 		.stretch.hysteresis_kept = 1,
 		.anchor_soc = UNKNOWN,
 	};
@@ -69,19 +70,27 @@ static void conclude(struct tracker *tracker)
 	tracker->gain = estimate_of(&tracker->belief, X_GAIN);
 }
 
+/* Nothing tells how long the pause was. A string that bmsd only monitors is still under its load. */
+static bool can_resume(const struct tracker *tracker, const struct tracker_reading *reading)
+{
+	const struct tracker_start *start = &tracker->start;
+	double ohm_ah = curve_circuit(&tracker->curve, known_or(start->soc.mean, 0)).steady_ohm_ah;
+	double load_v = ohm_ah * known_or(reading->rate_c, 0);
+	double off_v = reading->voltage_v - load_v - start->rested_v;
+	/* The model's overpotential may be too large or too small, which moves both ends of the way. */
+	double margin_v = RESUME_WITHIN_V + fabs(load_v) + RESUME_LOAD_SHARE * fabs(start->unrelaxed_v);
+
+	return known(start->soc.mean) && off_v > fmin(start->unrelaxed_v, 0) - margin_v &&
+	       off_v < fmax(start->unrelaxed_v, 0) + margin_v;
+}
+
 static void start_filters(struct tracker *tracker, const struct tracker_reading *reading)
 {
 	const struct tracker_start *start = &tracker->start;
 
 	tracker->temperature_c = known_or(reading->temperature_c, MODEL_REFERENCE_C);
 	curve_build(&tracker->curve, tracker->profile, &tracker->history, tracker->temperature_c);
-
-	double ohm_ah = curve_circuit(&tracker->curve, known_or(start->soc.mean, 0)).steady_ohm_ah;
-	double load_v = ohm_ah * known_or(reading->rate_c, 0);
-
-	/* A string that bmsd only monitors is still under its load. */
-	tracker->resumed = known(start->soc.mean) &&
-			   fabs(reading->voltage_v - load_v - start->rested_v) < RESUME_WITHIN_V + fabs(load_v);
+	tracker->resumed = can_resume(tracker, reading);
 	doubts_start(tracker, reading);
 	for (EACH_MEMBER(member, &tracker->bank))
 		filter_set(&member->filter, X_SOC, tracker->resumed ? start->soc.mean : tracker->soc.mean,
@@ -222,6 +231,16 @@ static void correct(struct tracker *tracker, const struct observation *observati
 	tracker->scatter_v2 = follow(tracker->scatter_v2, square(miss_v - tracker->miss_v), step_s, SCATTER_S);
 }
 
+static void note_rest(struct tracker *tracker, double voltage_v)
+{
+	const struct circuit *circuit = &tracker->circuit;
+
+	if (!known(voltage_v))
+		return;
+	tracker->unrelaxed_v = circuit->slow_v;
+	tracker->rested_v = voltage_v - circuit->fast_v * (1 + tracker->belief.x[X_FAST]) - circuit->slow_v;
+}
+
 void tracker_update(struct tracker *tracker, const struct tracker_reading *reading)
 {
 	const struct stretch *stretch = &tracker->stretch;
@@ -245,6 +264,7 @@ void tracker_update(struct tracker *tracker, const struct tracker_reading *readi
 	if (due)
 		predict(tracker);
 	note_deviation(tracker, observation);
+	note_rest(tracker, reading->voltage_v);
 	if (first && !tracker->resumed) {
 		spread(tracker, reading->voltage_v, tracker->start.soc.mean);
 		correct(tracker, &observation, step_s);
@@ -294,8 +314,6 @@ void tracker_anchor(struct tracker *tracker, struct estimate soc)
 
 struct tracker_start tracker_save(const struct tracker *tracker)
 {
-	const struct circuit *circuit = &tracker->circuit;
-
 	if (!tracker->running)
 		return tracker->start;
 
@@ -304,7 +322,7 @@ struct tracker_start tracker_save(const struct tracker *tracker)
 		.gain = tracker->gain,
 		.offset_c = tracker->belief.x[X_OFFSET],
 		.hysteresis = tracker->history.hysteresis,
-		.rested_v = voltage_at(tracker->curve.voltage_v, tracker->soc.mean) - circuit->fast_v -
-			    circuit->slow_v + tracker->belief.x[X_BIAS] * tracker->profile->tolerance.voltage_v,
+		.rested_v = tracker->rested_v,
+		.unrelaxed_v = tracker->unrelaxed_v,
 	};
 }

@@ -48,7 +48,7 @@ static void a_month_of_sensor_offset_is_learned_within_two_weeks_and_every_full_
 		if (day == 7 || day == 14) {
 			/* Counting alone ends every week 8.4 points off. */
 			print_message("worst error in week %d: %.1f points\n", day / 7, rig->worst_error_pct);
-			assert_near(rig->worst_error_pct, 0, 13);
+			assert_near(rig->worst_error_pct, 0, 11);
 			assert_honest(rig);
 		}
 		if (day == 0 || day == 7 || day == 14)
@@ -118,6 +118,32 @@ static void a_clean_restart_keeps_the_charge_within_a_tenth_of_a_point(UNUSED vo
 		assert_near(rig->pack->gauge.energy_in_wh, before.energy_in_wh, 0.01);
 		rig_run(rig, 10 * MINUTES);
 		assert_near(rig->pack->gauge.soc_pct, before.soc_pct, 0.1);
+		rig_free(rig);
+	}
+}
+
+static void a_restart_keeps_the_charge_however_far_the_cells_have_relaxed(UNUSED void **state)
+{
+	static const char *const profiles[] = { "lfp", "nmc", "lto" };
+	static const double loads_a[] = { -100, -30, 50 }, pauses_s[] = { 2, MINUTES, 3 * HOURS };
+
+	for (size_t i = 0; i < ARRAY_SIZE(profiles) * ARRAY_SIZE(loads_a) * ARRAY_SIZE(pauses_s); i++) {
+		size_t load = i / ARRAY_SIZE(pauses_s) % ARRAY_SIZE(loads_a);
+		struct rig *rig =
+			RIG(.profile = profiles[i / ARRAY_SIZE(pauses_s) / ARRAY_SIZE(loads_a)], .soc_pct = 65);
+
+		rig_run(rig, MINUTES);
+		rig_sim(rig, "load %g", loads_a[load]);
+		rig_run(rig, 20 * MINUTES);
+
+		struct memory *saved = rig_save(rig);
+		double saved_pct = rig->pack->gauge.soc_pct;
+
+		rig_sim(rig, "load off");
+		rig_run(rig, pauses_s[i % ARRAY_SIZE(pauses_s)]);
+		rig_restart(rig, saved);
+		rig_step(rig);
+		assert_near(rig->pack->gauge.soc_pct, saved_pct, 0.1);
 		rig_free(rig);
 	}
 }
@@ -321,6 +347,7 @@ int run_charge_tests(void)
 		cmocka_unit_test(an_open_switch_shows_the_sensors_offset),
 		cmocka_unit_test(a_coulomb_counter_is_preferred_to_the_sampled_current),
 		cmocka_unit_test(a_clean_restart_keeps_the_charge_within_a_tenth_of_a_point),
+		cmocka_unit_test(a_restart_keeps_the_charge_however_far_the_cells_have_relaxed),
 		cmocka_unit_test(a_kill_loses_only_what_flowed_since_the_last_save),
 		cmocka_unit_test(a_saved_charge_that_the_voltage_contradicts_is_dropped),
 		cmocka_unit_test(lost_or_senseless_state_starts_from_the_voltage_and_is_marked_uncertain),
