@@ -231,16 +231,6 @@ static void correct(struct tracker *tracker, const struct observation *observati
 	tracker->scatter_v2 = follow(tracker->scatter_v2, square(miss_v - tracker->miss_v), step_s, SCATTER_S);
 }
 
-static void note_rest(struct tracker *tracker, double voltage_v)
-{
-	const struct circuit *circuit = &tracker->circuit;
-
-	if (!known(voltage_v))
-		return;
-	tracker->unrelaxed_v = circuit->slow_v;
-	tracker->rested_v = voltage_v - circuit->fast_v * (1 + tracker->belief.x[X_FAST]) - circuit->slow_v;
-}
-
 void tracker_update(struct tracker *tracker, const struct tracker_reading *reading)
 {
 	const struct stretch *stretch = &tracker->stretch;
@@ -264,7 +254,8 @@ void tracker_update(struct tracker *tracker, const struct tracker_reading *readi
 	if (due)
 		predict(tracker);
 	note_deviation(tracker, observation);
-	note_rest(tracker, reading->voltage_v);
+	if (known(reading->voltage_v))
+		tracker->unloaded_v = reading->voltage_v - tracker->circuit.fast_v * (1 + tracker->belief.x[X_FAST]);
 	if (first && !tracker->resumed) {
 		spread(tracker, reading->voltage_v, tracker->start.soc.mean);
 		correct(tracker, &observation, step_s);
@@ -314,15 +305,20 @@ void tracker_anchor(struct tracker *tracker, struct estimate soc)
 
 struct tracker_start tracker_save(const struct tracker *tracker)
 {
+	const struct circuit *circuit = &tracker->circuit;
+
 	if (!tracker->running)
 		return tracker->start;
+
+	double rested_v = voltage_at(tracker->curve.voltage_v, tracker->soc.mean) - circuit->fast_v - circuit->slow_v +
+			  tracker->belief.x[X_BIAS] * tracker->profile->tolerance.voltage_v;
 
 	return (struct tracker_start){
 		.soc = tracker->soc,
 		.gain = tracker->gain,
 		.offset_c = tracker->belief.x[X_OFFSET],
 		.hysteresis = tracker->history.hysteresis,
-		.rested_v = tracker->rested_v,
-		.unrelaxed_v = tracker->unrelaxed_v,
+		.rested_v = rested_v,
+		.unrelaxed_v = tracker->unloaded_v - rested_v,
 	};
 }

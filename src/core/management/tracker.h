@@ -25,7 +25,7 @@ struct range {
 struct tracker_start {
 	struct estimate soc, gain;
 	double offset_c, hysteresis;
-	/* If the cell shows this, or is still on its way there, then `soc` holds; otherwise it is a hint. */
+	/* `soc` holds if the cell shows the first, or is up to the second away from it; otherwise it is a hint. */
 	double rested_v, unrelaxed_v;
 };
 
@@ -67,7 +67,7 @@ struct tracker {
 	struct estimate deviation_v; /* of the voltage from the curve, for other reasons than the charge */
 	double unseen_v;	     /* the overpotential that a current without a sensor may cause */
 	double slip_sigma;
-	double rested_v, unrelaxed_v; /* where the latest voltage would settle, and how far off it would be at first */
+	double unloaded_v; /* what the cell would show just after its current stopped */
 };
 
 /* Then fill in what is known of `start`. */
