@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from harness import SOURCE_ROOT, Broker, Daemon, MessageBus, Rig, WebServer, pack
+from harness import SOURCE_ROOT, Broker, Daemon, Faults, MessageBus, Rig, WebServer, pack
 
 LOG_TAIL_SIZE = 6000
 SANITIZER_MARKS = ("ThreadSanitizer", "AddressSanitizer", "LeakSanitizer", "runtime error:")
@@ -103,6 +103,11 @@ def start_daemon(request, workdir, session_bus, start_rig):
         request.addfinalizer(lambda: stop_and_check(daemon))
         return daemon.start() if start else daemon
     return make
+
+
+@pytest.fixture
+def faults(workdir):
+    return Faults(workdir)
 
 
 @pytest.fixture

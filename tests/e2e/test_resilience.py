@@ -8,7 +8,7 @@ from datetime import datetime
 
 import pytest
 
-from harness import BUILD_DIR, contactors, line, pack, string
+from harness import contactors, line, pack, string
 
 KILLS = int(os.environ.get("BMSD_KILLS", "20"))
 SEED = int(os.environ.get("BMSD_SEED", "1"))
@@ -16,32 +16,6 @@ SEED = int(os.environ.get("BMSD_SEED", "1"))
 STATE, EVENT = "bmsd/test/state", "bmsd/test/event"
 COIL, HEARTBEAT, BUTTON = line(17), line(5), line(6)
 DAY_S = 86400
-
-
-class Faults:
-    """Steers tests/faults/faults.c in one daemon."""
-
-    def __init__(self, directory):
-        self.directory = directory
-
-    def env(self, rig=None):
-        # The rig's shim takes its devices' calls first.
-        libraries = [rig.client_env["LD_PRELOAD"]] if rig else []
-        libraries.append(BUILD_DIR / "tests" / "faults" / "libfaults.so")
-        return {"BMSD_FAULTS": self.directory, "LD_PRELOAD": " ".join(map(str, libraries)),
-                "ASAN_OPTIONS": os.environ.get("ASAN_OPTIONS", "") + ":verify_asan_link_order=0"}
-
-    def set(self, name, value):
-        (self.directory / "next").symlink_to(str(value))
-        (self.directory / "next").rename(self.directory / name)
-
-    def disk_is_waited_for(self):
-        return (self.directory / "waiting").is_symlink()
-
-
-@pytest.fixture
-def faults(workdir):
-    return Faults(workdir)
 
 
 def wired_pack(**keys):
