@@ -128,8 +128,10 @@ static void end(struct watch_context *context, struct watch *watch)
 {
 	watch->fault.latched = false;
 	announce(context, CORE_EVENT_FAULT_CLEARED, &watch->fault);
+	/* The end of a mere warning must not forgive the pulses that are adding up to a trip. */
+	if (watch->fault.level == FAULT_LEVEL_TRIP)
+		watch->trip.total_us = 0;
 	watch->fault.level = FAULT_LEVEL_NONE;
-	watch->trip.total_us = 0;
 }
 
 static void warn(struct watch_context *context, struct watch *watch, const struct observation *observation)

@@ -36,11 +36,13 @@ static void cell_excursion(struct plot *plot)
 static void cell_flicker(struct plot *plot)
 {
 	double trip_v = plot->config->limits[LIMIT_CELL_OVERVOLTAGE].trip, at_s = plot->from_s;
-	double past_s = dice_real(plot->dice, 0.2, 0.9), inside_s = dice_real(plot->dice, 0.1, 0.5);
+	/* Either around the limit, or in pulses between which even the warning ends. */
+	bool pulses = dice_percent(plot->dice, 50);
+	double past_s = dice_real(plot->dice, 0.2, 0.9), inside_s = pulses + dice_real(plot->dice, 0.1, 0.5);
 
 	for (unsigned i = 0; i < 8; i++) {
 		SIM(plot, at_s, "cell %u voltage %.3f", plot->cell, trip_v + 0.01);
-		SIM(plot, at_s + past_s, "cell %u voltage %.3f", plot->cell, trip_v - 0.01);
+		SIM(plot, at_s + past_s, "cell %u voltage %.3f", plot->cell, trip_v - (pulses ? 0.15 : 0.01));
 		at_s += past_s + inside_s;
 	}
 	SIM(plot, at_s, "cell %u free", plot->cell);

@@ -20,6 +20,8 @@ BUGS = [
         ".delay_us = limit->delay_ms * US_PER_MS,", ".delay_us = limit->delay_ms * 1250,"),
     Bug("A flickering value starts its delay again", "src/core/watch.c",
         "MIN(dwell->total_us, elapsed_us / DRAIN_DIVISOR)", "dwell->total_us"),
+    Bug("The end of a warning starts the trip's delay again", "src/core/watch.c",
+        "if (watch->fault.level == FAULT_LEVEL_TRIP)\n\t\twatch->trip.total_us = 0;", "watch->trip.total_us = 0;"),
     Bug("Over-voltage stops the wrong direction", "src/core/fault_table.c",
         '"cell_overvoltage", CHARGE,', '"cell_overvoltage", DISCHARGE,'),
     Bug("Discharge is held against its limit with the wrong sign", "src/core/check_limits.c",

@@ -101,6 +101,22 @@ static void a_flickering_value_trips_and_a_rare_spike_does_not(UNUSED void **sta
 	assert_true(tripped(f, "cell_overvoltage"));
 }
 
+static void pulses_add_up_although_the_warning_ends_between_them(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { FETS } });
+
+	/* Past the trip limit for 0.7 s in every 2.2, with a delay of 1 s. */
+	for (int i = 0; i < 6; i++) {
+		f->module->cell_v[0] = 3.62;
+		run_ms(f, 300);
+		f->module->cell_v[0] = 3.66;
+		run_ms(f, 700);
+		f->module->cell_v[0] = 3.5;
+		run_ms(f, 1200);
+	}
+	assert_true(tripped(f, "cell_overvoltage"));
+}
+
 static void each_limit_stops_its_own_direction(UNUSED void **state)
 {
 	static const struct {
@@ -303,6 +319,7 @@ int test_limits(void)
 		CASE(an_unknown_value_releases_nothing),
 		CASE(a_warning_stops_nothing_and_does_not_chatter),
 		CASE(a_flickering_value_trips_and_a_rare_spike_does_not),
+		CASE(pulses_add_up_although_the_warning_ends_between_them),
 		CASE(each_limit_stops_its_own_direction),
 		CASE(a_current_is_held_against_the_limit_of_its_own_sign),
 		CASE(the_fast_stage_and_a_clipped_sensor_trip_in_one_scan),
