@@ -31,11 +31,12 @@ struct module_scan {
 	double aux[MODULE_MAX_AUX];		       /* scaled volts, a ratio, degrees, or 0 and 1 */
 	double stack_v;				       /* across the module's cells, by a channel of its own */
 	double die_c;
-	uint16_t balancing;  /* a bit per cell that the chip confirms it is bleeding between scans */
-	double bleed_duty;   /* the share of the time for which those cells conduct */
-	uint32_t open_taps;  /* from the latest check: bit 0 is the wire below cell 1, bit k the one above cell k */
-	unsigned alarms;     /* enum module_alarm, for as long as the chip shows the cause */
-	char alarm_text[80]; /* the gravest of them, in the data sheet's terms */
+	uint16_t balancing; /* a bit per cell that the chip confirms it is bleeding between scans */
+	double bleed_duty;  /* the share of the time for which those cells conduct */
+	uint32_t open_taps; /* from the latest check: bit 0 is the wire below cell 1, bit k the one above cell k */
+	unsigned alarms;    /* enum module_alarm, for as long as the chip shows the cause */
+	unsigned gravest_alarm;
+	char alarm_text[80]; /* about that one, in the data sheet's terms */
 };
 
 enum fet_state { FET_UNKNOWN, FET_OFF, FET_TURNING_ON, FET_ON };

@@ -26,6 +26,7 @@ void afe_scan_alarm(struct module_scan *module, enum module_alarm alarm, const c
 	if (!gravest)
 		return;
 
+	module->gravest_alarm = alarm;
 	va_start(arguments, format);
 	vsnprintf(module->alarm_text, sizeof(module->alarm_text), format, arguments);
 	va_end(arguments);

@@ -86,14 +86,18 @@ static void check_alarm(struct string_state *string, enum module_alarm alarm, en
 	const struct readings *readings = &string->readings;
 	struct observation observation = { .released = readings->all_answered };
 
-	for (size_t i = 0; (readings->alarms & alarm) && !observation.module; i++) {
-		if (!readings->modules[i].answered || !(readings->modules[i].alarms & alarm))
+	for (size_t i = 0; (readings->alarms & alarm) && !observation.module && i < string->own->n_modules; i++) {
+		const struct module_readings *module = &readings->modules[i];
+		bool explained = module->gravest_alarm == alarm;
+
+		/* An advisory says nothing but its text, so it waits until no graver alarm needs that. */
+		if (!module->answered || !(module->alarms & alarm) || (alarm == ALARM_ADVISORY && !explained))
 			continue;
 
 		observation.warns = alarm == ALARM_ADVISORY;
 		observation.trips = !observation.warns;
 		observation.module = (unsigned)i + 1;
-		observation.detail = readings->modules[i].alarm_text;
+		observation.detail = explained ? module->alarm_text : NULL;
 	}
 	watch_observe(&string->faults, code, &observation);
 }

@@ -23,6 +23,7 @@ struct module_readings {
 	double bleed_duty;
 	uint32_t open_taps;
 	unsigned alarms;
+	unsigned gravest_alarm;
 	char alarm_text[sizeof(((struct module_scan *)0)->alarm_text)];
 	bool moved;  /* some cell differs from the scan before; reset by whoever watches for frozen readings */
 	bool frozen; /* set by the same */

@@ -140,12 +140,26 @@ static void each_alarm_of_a_chip_has_its_fault(UNUSED void **state)
 		struct fixture *f = start_connected((struct pack_shape){ { FETS } });
 
 		f->module->alarms = cases[i].alarm;
+		f->module->gravest_alarm = f->module->alarms;
 		strcpy(f->module->alarm_text, "in its own words");
 		run_ms(f, 100);
 		if (!strstr(message(f, cases[i].code), "in its own words") ||
 		    demand(f)->charge_fet != cases[i].charges || demand(f)->discharge_fet != cases[i].discharges)
 			fail_msg("%s: %s", cases[i].code, message(f, cases[i].code));
 	}
+}
+
+static void an_alarm_is_not_explained_by_the_text_of_another(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { FETS } });
+
+	f->module->alarms = ALARM_UNDERVOLTAGE | ALARM_DISCHARGE_OVERCURRENT;
+	f->module->gravest_alarm = ALARM_UNDERVOLTAGE;
+	strcpy(f->module->alarm_text, "ALRTUV on channel 1");
+	run_ms(f, 100);
+	assert_non_null(strstr(message(f, "afe_undervoltage"), "ALRTUV"));
+	assert_true(tripped(f, "afe_discharge_overcurrent"));
+	assert_null(strstr(message(f, "afe_discharge_overcurrent"), "ALRTUV"));
 }
 
 static void a_chips_latched_overcurrent_is_released_once_the_core_holds_it(UNUSED void **state)
@@ -282,6 +296,7 @@ int test_sensors(void)
 		CASE(a_high_cell_beside_a_low_one_is_an_open_wire),
 		CASE(the_chips_own_wire_and_thermistor_checks_trip_at_once),
 		CASE(each_alarm_of_a_chip_has_its_fault),
+		CASE(an_alarm_is_not_explained_by_the_text_of_another),
 		CASE(a_chips_latched_overcurrent_is_released_once_the_core_holds_it),
 		CASE(an_alert_line_opens_without_a_scan_and_yields_to_its_cause),
 		CASE(readings_that_ignore_a_change_of_current_are_frozen),
