@@ -187,6 +187,27 @@ static int check_pins(const struct chain_config *chain, const char **key, struct
 	return 0;
 }
 
+static int check_pulldowns(const struct chain_config *chain, const char **key, struct error *error)
+{
+	const struct module_config *module = chain->modules;
+	unsigned pins = 0;
+
+	for (size_t i = 0; i < module->n_temperatures; i++)
+		pins |= BIT(module->temperatures[i].input);
+	for (size_t i = 0; i < module->n_aux; i++)
+		pins |= module->aux[i].type == AUX_TEMPERATURE ? BIT(module->aux[i].pin) : 0;
+
+	for (unsigned pin = 3; pin <= 4; pin++) {
+		enum mp2797_option option = pin == 3 ? OPT_NTC3_PULLDOWN : OPT_NTC4_PULLDOWN;
+
+		if (!(pins & BIT(pin)) || !mp2797_option(chain, option))
+			continue;
+		*key = options[option].key;
+		return error_set(error, -EINVAL, "a pull-down falsifies the thermistor on NTC%u; remove %s", pin, *key);
+	}
+	return 0;
+}
+
 static int check_timing(const struct config *config, const struct chain_config *chain, const char **key,
 			struct error *error)
 {
@@ -254,6 +275,8 @@ static int check(const struct config *config, const struct string_config *string
 {
 	int r = check_pins(chain, key, error);
 
+	if (r >= 0)
+		r = check_pulldowns(chain, key, error);
 	if (r >= 0)
 		r = check_timing(config, chain, key, error);
 	return r < 0 ? r : check_short_circuits(config, string, chain, key, error);

@@ -4,6 +4,9 @@
 /* Two checks have an interrupt but no fault bit; they take places that FT_STS2 leaves free. */
 #define FT_REGIN BIT(16 + 4)
 #define FT_ADC BIT(16 + 5)
+/* This one is the driver's own. */
+#define FT_RESETS BIT(31)
+#define RESET_FORGIVEN_US (60 * US_PER_S)
 
 #define FT_HELD (FT_OC1_DCHG | FT_OC2_DCHG | FT_OC_CHG | FT_SC_DCHG | FT_SC_CHG | FT_DRIVER)
 #define OVERCURRENT_ALARMS (ALARM_CHARGE_OVERCURRENT | ALARM_DISCHARGE_OVERCURRENT)
@@ -28,6 +31,8 @@ static const struct protection {
 	{ FT_OC_CHG, 0, ALARM_CHARGE_OVERCURRENT, ACTIVE_CTRL, "charge over-current" },
 	{ FT_DRIVER, INT_FET_DRIVER, ALARM_SWITCH, ACTIVE_CTRL,
 	  "turn-on failed: a short, too much load for the soft start, or the driver" },
+	{ FT_RESETS, 0, ALARM_SWITCH, ACTIVE_CTRL,
+	  "the chip keeps resetting with a MOSFET on, as a short would make it" },
 	{ FT_OTP_CRC, 0, ALARM_INTERNAL, ACTIVE_CTRL, "OTP or MTP checksum error", REG_SELF_STS, OTP_CRC_OUTCOME },
 	{ FT_3V3, INT_3V3, ALARM_INTERNAL, ACTIVE_CTRL, "3V3 under-voltage", REG_SELF_STS, V3P3_STS },
 	{ FT_VDD, INT_VDD, ALARM_INTERNAL, ACTIVE_CTRL, "VDD under-voltage", REG_SELF_STS, VDD_STS },
@@ -169,6 +174,17 @@ static uint32_t follow_held(struct afe *afe, const struct chain_demand *demand)
 	return released;
 }
 
+/* A short can take the chip's supply and leave no flag. So a reset is forgiven once, and not tried again and again. */
+void mp2797_faults_note_dropout(struct afe *afe)
+{
+	uint64_t now_us = mp2797_now_us(afe);
+
+	if (now_us < afe->faults.forgiven_us)
+		afe->faults.held |= FT_RESETS;
+	afe->faults.forgiven_us = now_us + RESET_FORGIVEN_US;
+	afe->faults.dropped_out = true;
+}
+
 static void add_alarm(const struct afe *afe, const struct protection *protection, struct module_scan *module)
 {
 	enum module_alarm alarm = afe->faults.any_use & protection->fault ? ALARM_TEMPERATURE : protection->alarm;
@@ -199,6 +215,9 @@ void mp2797_faults_report(struct afe *afe, const struct chain_demand *demand, st
 
 	if (afe->link.regs[REG_RD_NTC_DIE] & DIE_TEMP_ANA_EVENT)
 		afe_scan_alarm(module, ALARM_ADVISORY, "the chip has been shut down by a die at 140 C");
+	if (afe->faults.dropped_out)
+		afe_scan_alarm(module, ALARM_ADVISORY, "the chip was reset, which opened the MOSFETs");
+	afe->faults.dropped_out = false;
 }
 
 static unsigned barred_by(const struct afe *afe, uint32_t faults)

@@ -129,6 +129,9 @@ static void bring_about_reset(struct afe *afe)
 /* Over-current faults that were seen stay reported, even if a reset has made the chip forget them. */
 static void forget_chip(struct afe *afe)
 {
+	if (afe->fets.command)
+		mp2797_faults_note_dropout(afe);
+	afe->fets.command = 0;
 	afe->configured = false;
 	afe->next_setting = 0;
 	afe->faults.live = afe->faults.suspended = 0;

@@ -58,6 +58,8 @@ struct afe {
 		bool has_serial;
 		unsigned clear_serial;
 		unsigned quiet_scans;
+		bool dropped_out;     /* a reset has opened the MOSFETs, and no scan has said so yet */
+		uint64_t forgiven_us; /* when that stops counting */
 	} faults;
 
 	/* Sets of ACTIVE_CHG and ACTIVE_DSG. */
@@ -110,6 +112,7 @@ double mp2797_shunt_v(const struct afe *afe, unsigned reg);
 
 /* faults.c */
 int mp2797_faults_read(struct afe *afe);
+void mp2797_faults_note_dropout(struct afe *afe);
 void mp2797_faults_report(struct afe *afe, const struct chain_demand *demand, struct module_scan *module);
 /* Clears what was reported and has gone, and opens the way for the curing direction. */
 int mp2797_faults_act(struct afe *afe, const struct chain_demand *demand);
