@@ -7,6 +7,7 @@
 
 /* One setting is read back in every so many scans that have no check. */
 #define SCANS_PER_SETTING 2
+#define RETEST_PERIOD_S 5
 /* Cells count as steady within this, over conversions at uneven gaps that span a cycle of mains ripple. */
 #define STEADY_V 0.015
 #define STEADY_CONVERSIONS 6
@@ -195,13 +196,24 @@ static unsigned n_routine_checks(void)
 	return count;
 }
 
+/* While a finding keeps the string open, its repair must not wait for a slow round. */
+static uint64_t round_us(const struct afe *afe, uint32_t modules)
+{
+	unsigned period_s = max17852_option(afe->context->chain, OPTION_DIAGNOSTICS_PERIOD_S);
+
+	for (EACH_BIT(module, modules))
+		if (afe->modules[module].open_taps || afe->modules[module].failed_checks)
+			period_s = MIN(period_s, RETEST_PERIOD_S);
+	return period_s * US_PER_S;
+}
+
 int max17852_diagnose(struct afe *afe, uint32_t modules)
 {
-	uint64_t period_us = max17852_option(afe->context->chain, OPTION_DIAGNOSTICS_PERIOD_S) * US_PER_S;
-	uint64_t now_us = clock_now_us(afe->context->clock), step_us = period_us / n_routine_checks();
+	uint64_t now_us = clock_now_us(afe->context->clock), step_us = round_us(afe, modules) / n_routine_checks();
 
 	if (!modules)
 		return 0;
+	afe->next_check_us = MIN(afe->next_check_us, now_us + step_us);
 	if (now_us < afe->next_check_us)
 		return afe->n_scans % SCANS_PER_SETTING ? 0 : read_back_a_setting(afe, modules);
 

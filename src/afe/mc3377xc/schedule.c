@@ -4,6 +4,7 @@
 #define GROUP_MAX_MODULES 16
 /* Between repeats of a failed diagnostic, where the others run on request only. */
 #define RETEST_US (2 * US_PER_S)
+#define WIRES_RETEST_S 10
 
 void mc3377xc_schedule_checks(struct afe *afe)
 {
@@ -62,10 +63,21 @@ static void continue_round(struct afe *afe, uint64_t set, uint64_t deadline_us)
 	}
 }
 
+/* While an open wire keeps the string open, its repair must not wait for a slow round. */
+static uint64_t wires_period_us(const struct afe *afe)
+{
+	unsigned period_s = option(afe, OPT_OPEN_WIRE_PERIOD_S);
+
+	for (size_t i = 0; i < afe->n_devices; i++)
+		if (afe->devices[i].open_taps)
+			period_s = MIN(period_s, WIRES_RETEST_S);
+	return period_s * US_PER_S;
+}
+
 static void continue_wires(struct afe *afe, uint64_t set, uint64_t deadline_us)
 {
 	uint64_t group = take_group(afe, &afe->wires, deadline_us);
-	uint64_t period_us = option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S;
+	uint64_t period_us = wires_period_us(afe);
 	uint64_t share_us = period_us * (unsigned)__builtin_popcountll(group) / afe->n_devices;
 
 	/* Each turn waits for a scan, which must not add up; but there is no use in making up for a long stall. */
@@ -79,6 +91,7 @@ void mc3377xc_run_due_check(struct afe *afe, uint64_t set, uint64_t deadline_us)
 {
 	uint64_t now = now_us(afe), interval_us = option(afe, OPT_DIAGNOSTIC_INTERVAL_MS) * US_PER_MS;
 
+	afe->wires.due_us = MIN(afe->wires.due_us, now + wires_period_us(afe));
 	/* The wires come first, unless that has kept the others waiting for long. */
 	if (now >= afe->wires.due_us && now < afe->others.due_us + MAX(interval_us, US_PER_S)) {
 		continue_wires(afe, set, deadline_us);

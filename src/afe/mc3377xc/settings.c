@@ -252,6 +252,9 @@ bool mc3377xc_configure(struct afe *afe, struct device *device, bool just_reset)
 			break;
 	}
 	device->needs_setup = device->node.failure;
+	/* A test or balancing switch may have been closed until now, and have left its mark on the cell filters. */
+	if (!just_reset && !device->needs_setup)
+		mc3377xc_wait(afe->link, option(afe, OPT_SETTLE_US));
 	return !device->needs_setup;
 }
 
