@@ -1,4 +1,5 @@
-campaign = executable('campaign', 'incidents.c', 'main.c', 'packs.c', 'plot.c', dependencies: bmsd_dep)
+campaign = executable('campaign', 'incidents.c', 'main.c', 'options.c', 'packs.c', 'plot.c',
+  dependencies: bmsd_dep)
 
 # The sanitizers are several times slower, so they get fewer seeds, and other ones.
 campaign_seeds = get_option('b_sanitize') == 'none' ? ['--seeds', '200'] : ['--seeds', '40', '--first', '201']

@@ -9,6 +9,7 @@
 #define MOST_CHAINS 3
 #define MOST_DRAWS 50
 #define LONG_CHAIN_PERCENT 2
+#define OPTIONS_PERCENT 50
 #define SHUNT_AT_1C_V 0.015
 /* So that a module's supply holds up with one cell nearly flat. */
 #define LEAST_MODULE_V 12.0
@@ -147,6 +148,8 @@ static void write_chain(struct draft *draft, const struct layout *layout, bool m
 {
 	fprintf(draft->out, "      - afe: %s\n", layout->chip->name);
 	write_bus(draft, layout);
+	if (percent(draft, OPTIONS_PERCENT))
+		draw_options(&draft->dice, layout->chip, draft->out);
 	maybe_line(draft, 50, "        ", "alert", "\n");
 	maybe_line(draft, layout->chip->has_shutdown_pin ? 40 : 0, "        ", "shutdown", "\n");
 	maybe_line(draft, layout->chip->has_reset_pin ? 40 : 0, "        ", "reset", "\n");

@@ -75,7 +75,9 @@ static void write_recovery(const struct config *config, FILE *out)
 				config->simulation.temperature_c);
 	fputs("  - sim: load off\n  - expect: {published: {valid: true}}\n", out);
 	fprintf(out, "    within_s: %d\n", RECOVER_WITHIN_S);
-	fputs("  - repeat: 3\n    steps: [wait_s: 3, command: clear-faults, command: connect]\n", out);
+	/* Long enough for a hung transfer to end, and for a failed diagnostic to have its turn again. */
+	fprintf(out, "  - repeat: %u\n    steps: [wait_s: 3, command: clear-faults, command: connect]\n",
+		4 + config->scan_period_ms / 200);
 	for (size_t i = 0; i < config->n_strings; i++)
 		fprintf(out, "  - expect: {string: %s, tripped: false}\n    within_s: %d\n", config->strings[i].name,
 			RECOVER_WITHIN_S);

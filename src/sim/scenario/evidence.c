@@ -21,12 +21,16 @@ bool span_holds(const struct span *span, double value, double tolerance)
 	       value <= fmax(span->high[0], span->high[1]) + tolerance;
 }
 
-static void gather_board(struct string_evidence *string, const struct sim_board *board, bool new_span)
+static void gather_board(struct string_evidence *string, const struct sim_board *board, bool shorted, bool new_span)
 {
 	struct span *cell = &string->cells[board->config->first_cell];
 
-	for (unsigned rest = board->config->channels; rest; rest &= rest - 1)
-		span_take(cell++, board->channel_v[__builtin_ctz(rest)], new_span);
+	for (unsigned rest = board->config->channels; rest; rest &= rest - 1, cell++) {
+		span_take(cell, board->channel_v[__builtin_ctz(rest)], new_span);
+		/* A MOSFET can close on a short, and open again, between two looks. */
+		if (shorted)
+			span_take(cell, 0, false);
+	}
 	string->cell_tolerance_v = MAX(string->cell_tolerance_v, CELL_TOLERANCE_V + board->noise_v);
 }
 
@@ -47,18 +51,21 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 	struct sim_chain_truth truth = sim_chain_truth(judge->sim, (size_t)string->index, index);
 	struct chain_evidence *chain = &string->chains[index];
 	bool checked = !config->chip->has_address_and_crc || config->bus.crc;
+	bool shorted = string->truth.faults & SIM_FAULT_BUS && string->config->switching.type == SWITCH_AFE_FETS;
 	bool disturbed = truth.faults || truth.resets != chain->resets || may_brown_out(judge, config, boards);
 
 	chain->resets = truth.resets;
 	mark_if(&chain->disturbed, disturbed, judge->now_us);
 	mark_if(&string->disturbed, disturbed, judge->now_us);
+	/* Old replies come sooner than the chips' own, so the next request can run into those. */
+	mark_if(&judge->defective, truth.echoes && config->bus.type == BUS_TPL, judge->now_us);
 	mark_if(&string->misread, !checked && disturbed, judge->now_us);
 
 	for (size_t i = 0; i < config->n_modules; i++) {
 		struct module_evidence *module = &string->modules[config->first_module + i];
 		bool unheard = i >= truth.n_reached;
 
-		gather_board(string, &boards[i], new_span);
+		gather_board(string, &boards[i], shorted, new_span);
 		if (module->measures_die)
 			string->die_max_c = MAX(string->die_max_c, boards[i].die_c);
 		mark_while(&module->unheard, unheard || !judge->up.set, judge->now_us);
@@ -83,8 +90,8 @@ void evidence_gather(struct judge *judge, struct string_evidence *string, bool n
 	/* A quarter of the idle current is what the daemon promises to notice; its zero is a reading too. */
 	double least_a = judge->config->protection.idle_current_a / 4 + 2 * evidence_current_tolerance_a(string, 0);
 
-	mark_while(&string->flowing[0], truth->current_a > least_a, judge->now_us);
-	mark_while(&string->flowing[1], truth->current_a < -least_a, judge->now_us);
+	mark_while(&string->flowing[0], truth->coil[CONTACTOR_POSITIVE] && truth->current_a > least_a, judge->now_us);
+	mark_while(&string->flowing[1], truth->coil[CONTACTOR_POSITIVE] && truth->current_a < -least_a, judge->now_us);
 	mark_if(&string->invalid, !judge->snapshot || !judge->snapshot->strings[index].summary.valid, judge->now_us);
 	mark_if(&string->open, !truth->can_charge && !truth->can_discharge, judge->now_us);
 	mark_if(&string->misread, truth->faults & (SIM_FAULT_OPEN_WIRE | SIM_FAULT_CHIP_DEFECT), judge->now_us);

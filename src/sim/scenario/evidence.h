@@ -64,7 +64,7 @@ struct string_evidence {
 	uint64_t scan_us; /* the longest undisturbed scan, up to a scan period */
 	/* The latest moment of each. */
 	struct mark disturbed, misread, current_misread, clipped, open, invalid;
-	struct mark flowing[2]; /* since when it has been charging, and discharging */
+	struct mark flowing[2]; /* since when it has been charging, and discharging, past the precharge resistor */
 	struct hazard_evidence hazards[HAZARD_COUNT];
 	bool disconnected;
 	double worst_closing_v;
@@ -82,7 +82,7 @@ struct judge {
 	unsigned n_violations;
 	struct mark up, down;	   /* since when the daemon has been running, or not */
 	struct mark lately_down;   /* the latest moment */
-	struct mark defective;	   /* the same, for a defect in any chip */
+	struct mark defective;	   /* the same, for a defect in any chip or repeated replies on TPL */
 	struct mark power_upset;   /* the same, for a fault that can spoil a precharge */
 	bool latched[FAULT_COUNT]; /* of the whole pack */
 	struct string_evidence strings[PACK_MAX_STRINGS];

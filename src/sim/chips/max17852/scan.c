@@ -118,7 +118,12 @@ static void start(struct device *device, uint16_t control)
 {
 	struct scan *scan = &device->scan;
 
-	if (FIELD_GET(SCANCFG, control) > SCAN_SWITCH_SHORT && device->now_us < scan->kind_set_us + SWITCH_SETTLING_US)
+	const unsigned spoilt = ALRTPECUP | ALRTMANUP | ALRTPARUP;
+	/* If the packet that closed them was dropped, the chip says so, and the host must discard the result. */
+	bool dropped = (device->reg[STATUS2] & (spoilt | spoilt >> PATH_DOWN)) || (device->spi_errors & SPI_CRC_ERROR);
+
+	if (FIELD_GET(SCANCFG, control) > SCAN_SWITCH_SHORT && !dropped &&
+	    device->now_us < scan->kind_set_us + SWITCH_SETTLING_US)
 		maxsim_violation(device->chain, "a switch test began less than 100 us after its switches closed");
 	scan->times_out = has(device, DEFECT_SCAN_TIMEOUT);
 	if (device->board->ignores_conversions || (scan->times_out && (device->reg[DEVCFG2] & SCANTODIS)))
