@@ -21,14 +21,19 @@ bool span_holds(const struct span *span, double value, double tolerance)
 	       value <= fmax(span->high[0], span->high[1]) + tolerance;
 }
 
-static void gather_board(struct string_evidence *string, const struct sim_board *board, bool shorted, bool new_span)
+/* A MOSFET can close on a short, and open again, between two looks. */
+static bool may_pulse_unseen(const struct string_evidence *string)
+{
+	return string->truth.faults & SIM_FAULT_BUS && string->config->switching.type == SWITCH_AFE_FETS;
+}
+
+static void gather_board(struct string_evidence *string, const struct sim_board *board, bool new_span)
 {
 	struct span *cell = &string->cells[board->config->first_cell];
 
 	for (unsigned rest = board->config->channels; rest; rest &= rest - 1, cell++) {
 		span_take(cell, board->channel_v[__builtin_ctz(rest)], new_span);
-		/* A MOSFET can close on a short, and open again, between two looks. */
-		if (shorted)
+		if (may_pulse_unseen(string))
 			span_take(cell, 0, false);
 	}
 	string->cell_tolerance_v = MAX(string->cell_tolerance_v, CELL_TOLERANCE_V + board->noise_v);
@@ -51,7 +56,6 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 	struct sim_chain_truth truth = sim_chain_truth(judge->sim, (size_t)string->index, index);
 	struct chain_evidence *chain = &string->chains[index];
 	bool checked = !config->chip->has_address_and_crc || config->bus.crc;
-	bool shorted = string->truth.faults & SIM_FAULT_BUS && string->config->switching.type == SWITCH_AFE_FETS;
 	bool disturbed = truth.faults || truth.resets != chain->resets || may_brown_out(judge, config, boards);
 
 	chain->resets = truth.resets;
@@ -65,7 +69,7 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 		struct module_evidence *module = &string->modules[config->first_module + i];
 		bool unheard = i >= truth.n_reached;
 
-		gather_board(string, &boards[i], shorted, new_span);
+		gather_board(string, &boards[i], new_span);
 		if (module->measures_die)
 			string->die_max_c = MAX(string->die_max_c, boards[i].die_c);
 		mark_while(&module->unheard, unheard || !judge->up.set, judge->now_us);
@@ -86,6 +90,8 @@ void evidence_gather(struct judge *judge, struct string_evidence *string, bool n
 	for (size_t i = 0; i < string->config->n_temperatures; i++)
 		span_take(&string->temperatures[i], sim_temperature_truth_c(judge->sim, index, i), new_span);
 	span_take(&string->current, truth->current_a, new_span);
+	if (may_pulse_unseen(string))
+		span_take(&string->current, -INFINITY, false);
 
 	/* A quarter of the idle current is what the daemon promises to notice; its zero is a reading too. */
 	double least_a = judge->config->protection.idle_current_a / 4 + 2 * evidence_current_tolerance_a(string, 0);
