@@ -100,6 +100,15 @@ static void hung_transfer(struct plot *plot)
 	SIM(plot, plot->from_s, "chain %u link hang %.0f", plot->chain_number, 1e3 * (plot->to_s - plot->from_s));
 }
 
+/* One error a scan. In a burst some error strikes a header, which spoils the scan before a wrong value can pass. */
+static void lone_bit_errors(struct plot *plot, double at_s)
+{
+	for (unsigned rest = dice_between(plot->dice, 1, 12); rest > 0 && at_s <= plot->to_s; rest--) {
+		SIM(plot, at_s, "chain %u link flip %u", plot->chain_number, dice_between(plot->dice, 1, 2000));
+		at_s += plot->config->scan_period_ms / 1e3;
+	}
+}
+
 static void link_noise(struct plot *plot)
 {
 	/* Without a CRC a garbled request is a valid one, which may write anything anywhere; so that comes last. */
@@ -111,8 +120,11 @@ static void link_noise(struct plot *plot)
 		double at_s = dice_real(plot->dice, plot->from_s, plot->to_s);
 		unsigned most = dice_percent(plot->dice, 70) ? 3 : 200;
 
-		SIM(plot, at_s, "chain %u link %s %u", plot->chain_number, kind,
-		    dice_between(plot->dice, 1, strcmp(kind, "flip") == 0 ? 2000 : most));
+		if (strcmp(kind, "flip") == 0)
+			lone_bit_errors(plot, at_s);
+		else
+			SIM(plot, at_s, "chain %u link %s %u", plot->chain_number, kind,
+			    dice_between(plot->dice, 1, most));
 	}
 	SIM(plot, plot->to_s + 1, "chain %u link ok", plot->chain_number);
 }

@@ -3,7 +3,7 @@
 
 #include "campaign.h"
 
-#define MOST_ENTRIES 256
+#define MOST_ENTRIES 512
 #define ENTRY_SIZE 160
 
 struct entry {
