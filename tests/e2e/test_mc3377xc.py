@@ -41,7 +41,8 @@ def test_a_receive_that_times_out_names_the_missing_module(start_rig, start_daem
     daemon.sim("link break 3")
     wait_for(lambda: "module 3 does not answer" in daemon.wait_for_fault("afe_communication")["message"],
              "the fault to name module 3")
-    assert rig.string()["closed"] == []
+    assert rig.string()["driven"] == []
+    wait_for(lambda: rig.string()["closed"] == [], "the contacts to part")
     daemon.sim("link ok")
     daemon.wait_for_state("connected")
 
