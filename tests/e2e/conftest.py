@@ -1,5 +1,6 @@
 """Fixtures for the end-to-end tests. Each test has its own directory, servers and daemon, so they run side by side."""
 
+import os
 import shutil
 import signal
 import tempfile
@@ -11,6 +12,12 @@ from harness import SOURCE_ROOT, Broker, Daemon, Faults, MessageBus, Rig, WebSer
 
 LOG_TAIL_SIZE = 6000
 SANITIZER_MARKS = ("ThreadSanitizer", "AddressSanitizer", "LeakSanitizer", "runtime error:")
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+
+
+def pytest_configure():
+    """scripts/test unpacks promtool into the cache, where pytest run by itself would not look."""
+    os.environ["PATH"] += f"{os.pathsep}{CACHE / 'bmsd/promtool/usr/bin'}"
 
 
 @pytest.hookimpl(hookwrapper=True)
