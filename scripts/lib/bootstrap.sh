@@ -1,8 +1,6 @@
 # shellcheck shell=bash
 # Small Debian systems, made from this machine's own apt sources and kept outside the tree.
 
-cache=${XDG_CACHE_HOME:-$HOME/.cache}/bmsd
-
 # Only Debian's own archives, since others seldom have every architecture.
 debian_sources() {
 	# shellcheck disable=SC2016 # apt expands these
@@ -15,7 +13,7 @@ cached_path() {
 	local name=$1 digest
 	shift
 	digest=$({ grep '^VERSION_CODENAME=' /etc/os-release; printf '%s\n' "$@"; } | sha256sum)
-	mkdir -p "$cache"
+	mkdir -p "${cache:?common.sh must be sourced first}"
 	echo "$cache/$name-${digest:0:12}"
 }
 

@@ -2,6 +2,7 @@
 # What the scripts share: finding the tree, installing packages, building.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+cache=${XDG_CACHE_HOME:-~/.cache}/bmsd
 
 # Debian's own Python, since that is the one its python3-* packages install for.
 export PYTHON=/usr/bin/python3
@@ -29,17 +30,18 @@ need_packages() {
 	as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
 }
 
-# Debian 12 has promtool only inside the package of the server, which installing would start. So it is just unpacked.
+# Debian 12 has promtool only inside the package of the server, which installing would start. So it is just unpacked,
+# to where tests/e2e/conftest.py looks for it.
 need_promtool() {
-	local cache=${XDG_CACHE_HOME:-$HOME/.cache}/bmsd/promtool package=prometheus
+	local directory=$cache/promtool package=prometheus
 
-	PATH=$PATH:$cache/usr/bin
+	[[ -x $directory/usr/bin/promtool ]] && return 0
 	command -v promtool >/dev/null && return 0
 
 	[[ -n $(apt-cache pkgnames prometheus-) ]] || as_root apt-get update -qq
 	apt-cache pkgnames promtool | grep -qx promtool && package=promtool
-	mkdir -p "$cache"
-	(cd "$cache" && apt-get download -qq "$package" && dpkg-deb --fsys-tarfile ./*.deb | tar -x ./usr/bin/promtool && rm ./*.deb)
+	mkdir -p "$directory"
+	(cd "$directory" && apt-get download -qq "$package" && dpkg-deb --fsys-tarfile ./*.deb | tar -x ./usr/bin/promtool && rm ./*.deb)
 }
 
 # configure DIRECTORY [MESON OPTION...]

@@ -16,7 +16,7 @@ CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
 
 
 def pytest_configure():
-    """scripts/test unpacks promtool into the cache, where pytest run by itself would not look."""
+    """scripts/test unpacks promtool into the cache instead of installing it."""
     os.environ["PATH"] += f"{os.pathsep}{CACHE / 'bmsd/promtool/usr/bin'}"
 
 
