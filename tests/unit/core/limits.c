@@ -58,6 +58,21 @@ static void a_trip_holds_until_the_release_limit(UNUSED void **state)
 	assert_string_equal(state_of(f), "connected");
 }
 
+static void a_brief_return_releases_nothing(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { FETS } });
+
+	f->module->cell_v[2] = 3.7;
+	run_ms(f, 1200);
+	for (int i = 0; i < 5; i++) {
+		f->module->cell_v[2] = 3.39;
+		run_ms(f, 900);
+		assert_true(tripped(f, "cell_overvoltage"));
+		f->module->cell_v[2] = 3.41;
+		run_ms(f, 100);
+	}
+}
+
 static void an_unknown_value_releases_nothing(UNUSED void **state)
 {
 	struct fixture *f = start_connected((struct pack_shape){ { FETS } });
@@ -267,6 +282,7 @@ static void a_sustained_rise_trips_and_a_step_does_not(UNUSED void **state)
 		run_ms(f, 100);
 	}
 	assert_contains(message(f, "temperature_rise"), "sensor 2: the temperature is rising too fast: 12.0 °C/min");
+	assert_true(find_fault(f, "temperature_rise")->latched);
 }
 
 static void a_hot_die_and_a_wrong_stack_voltage_trip(UNUSED void **state)
@@ -316,6 +332,7 @@ int test_limits(void)
 		CASE(overvoltage_trips_after_its_delay_and_not_before),
 		CASE(a_delay_counts_from_the_sample_and_ends_between_scans),
 		CASE(a_trip_holds_until_the_release_limit),
+		CASE(a_brief_return_releases_nothing),
 		CASE(an_unknown_value_releases_nothing),
 		CASE(a_warning_stops_nothing_and_does_not_chatter),
 		CASE(a_flickering_value_trips_and_a_rare_spike_does_not),

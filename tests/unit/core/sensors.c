@@ -149,6 +149,24 @@ static void each_alarm_of_a_chip_has_its_fault(UNUSED void **state)
 	}
 }
 
+static void a_short_circuit_and_a_dead_cell_latch_the_first_time(UNUSED void **state)
+{
+	static const unsigned alarms[] = { ALARM_SHORT_CIRCUIT, ALARM_DEAD_CELL };
+
+	for (size_t i = 0; i < ARRAY_SIZE(alarms); i++) {
+		struct fixture *f = start_connected((struct pack_shape){ { FETS } });
+
+		f->module->alarms = alarms[i];
+		run_ms(f, 100);
+		f->module->alarms = 0;
+		run_ms(f, 60000);
+		assert_false(demand(f)->charge_fet || demand(f)->discharge_fet);
+		assert_int_equal(command(f, COMMAND_CLEAR_FAULTS), 0);
+		run_ms(f, 1000);
+		assert_string_equal(state_of(f), "connected");
+	}
+}
+
 static void an_alarm_is_not_explained_by_the_text_of_another(UNUSED void **state)
 {
 	struct fixture *f = start_connected((struct pack_shape){ { FETS } });
@@ -296,6 +314,7 @@ int test_sensors(void)
 		CASE(a_high_cell_beside_a_low_one_is_an_open_wire),
 		CASE(the_chips_own_wire_and_thermistor_checks_trip_at_once),
 		CASE(each_alarm_of_a_chip_has_its_fault),
+		CASE(a_short_circuit_and_a_dead_cell_latch_the_first_time),
 		CASE(an_alarm_is_not_explained_by_the_text_of_another),
 		CASE(a_chips_latched_overcurrent_is_released_once_the_core_holds_it),
 		CASE(an_alert_line_opens_without_a_scan_and_yields_to_its_cause),

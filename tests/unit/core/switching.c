@@ -90,6 +90,31 @@ static void nothing_closes_on_a_value_that_is_already_past_its_limit(UNUSED void
 	}
 }
 
+static void nothing_closes_before_the_current_is_known(UNUSED void **state)
+{
+	struct fixture *f = start((struct pack_shape){ { ONE_CONTACTOR } });
+
+	f->scans[0]->current_a = NAN;
+	for (int i = 0; i < 200; i++) {
+		run_ms(f, 10);
+		assert_int_equal(coils(f), 0);
+	}
+	f->scans[0]->current_a = 0;
+	run_until_coils(f, COIL_POSITIVE);
+}
+
+static void a_precharge_does_not_end_on_a_reading_from_before_it(UNUSED void **state)
+{
+	struct fixture *f = start((struct pack_shape){ { PRECHARGED }, .load_voltage = true });
+
+	f->module->aux[0] = 52.8;
+	run_until_coils(f, COIL_NEGATIVE);
+	run_until_coils(f, COIL_NEGATIVE | COIL_PRECHARGE);
+	f->module->aux[0] = 0;
+	run_ms(f, 1000);
+	assert_int_equal(coils(f), COIL_NEGATIVE | COIL_PRECHARGE);
+}
+
 static void a_contactor_that_does_not_close_is_given_up(UNUSED void **state)
 {
 	struct fixture *f = start((struct pack_shape){ { WITH_FEEDBACK } });
@@ -327,6 +352,8 @@ int test_switching(void)
 		CASE(a_measured_precharge_waits_for_the_load),
 		CASE(a_failed_precharge_cools_retries_and_latches),
 		CASE(nothing_closes_on_a_value_that_is_already_past_its_limit),
+		CASE(nothing_closes_before_the_current_is_known),
+		CASE(a_precharge_does_not_end_on_a_reading_from_before_it),
 		CASE(a_contactor_that_does_not_close_is_given_up),
 		CASE(mosfets_that_stay_off_and_a_load_side_that_dies_are_noticed),
 		CASE(feedback_shows_a_weld),
