@@ -10,6 +10,8 @@ struct schedule {
 	uint64_t unpublished_until_us;	/* while scans wait for those of other chains; otherwise NEVER_US */
 };
 
+/* `scan_period_ms`, or a few milliseconds less, so that the scans do not keep step with an inverter's ripple. */
+uint64_t schedule_period_us(const struct config *config);
 /* The first scan is due at once. */
 struct schedule schedule_start(const struct config *config, uint64_t now_us);
 

@@ -6,10 +6,36 @@
 #define PUBLISH_ROOM_US (2 * US_PER_MS)
 #define WAKING_ROOM_US US_PER_MS
 
+#define LEAST_RIPPLE_ADVANCE 0.205
+#define LEAST_BEAT_HZ 2.05
+#define PERIOD_STEP_US 10
+
+/* Of the ripple's cycle: how far it moves on from one scan to the next. */
+static double ripple_advance(double ripple_hz, uint64_t period_us)
+{
+	double cycles = ripple_hz * (double)period_us / US_PER_S;
+
+	return fabs(cycles - round(cycles));
+}
+
+/*
+ * An inverter's current swings at twice the mains frequency. Scans at a round period would meet it at the same phase
+ * for many seconds on end, and no averaging could tell that from a change. A slightly shorter period avoids this.
+ */
+uint64_t schedule_period_us(const struct config *config)
+{
+	uint64_t period_us = config->scan_period_ms * US_PER_MS;
+	double least = fmin(LEAST_RIPPLE_ADVANCE, LEAST_BEAT_HZ * (double)period_us / US_PER_S);
+
+	while (ripple_advance(100, period_us) < least || ripple_advance(120, period_us) < least)
+		period_us -= PERIOD_STEP_US;
+	return period_us;
+}
+
 struct schedule schedule_start(const struct config *config, uint64_t now_us)
 {
 	struct schedule schedule = {
-		.period_us = config->scan_period_ms * US_PER_MS,
+		.period_us = schedule_period_us(config),
 		.tick_us = now_us,
 		.unpublished_until_us = NEVER_US,
 	};
