@@ -143,6 +143,7 @@ struct switch_config {
 	uint32_t settle_ms;	       /* 100: for a contact to follow its coil */
 	uint32_t weld_check_ms;	       /* 5000: how long the load side is watched after opening */
 	uint32_t ramp_down_ms;	       /* 2000: the longest wait at zero limits before a planned opening */
+	bool supervised_reconnect;     /* true: it may conduct a barred direction while no current flows that way */
 };
 
 struct string_config {
@@ -194,6 +195,7 @@ struct protection_config {
 	double backstop_margin_c;	       /* 5 */
 	double backstop_margin_pct;	       /* 20, for currents */
 	struct gpio_config interlock;	       /* true while the loop is closed */
+	bool interlock_needs_connect;	       /* false: after the loop was open, the strings wait for a command */
 	struct gpio_config emergency_stop;     /* true while the button is pressed */
 	struct gpio_config insulation_monitor; /* true while the monitor reports a fault */
 	struct gpio_config heartbeat;	       /* toggles once per completed protection cycle */

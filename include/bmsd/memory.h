@@ -4,8 +4,17 @@
 #include "bmsd/fault.h"
 #include "bmsd/gauge.h"
 
+/* What a restart must not forgive. All zero on a first start. */
+struct switch_memory {
+	uint32_t precharge_tries; /* begun since the last that succeeded */
+	uint32_t wrong_way_tries; /* supervised closings in a row that ended with current the harmful way */
+	double wrong_way_ah;	  /* what lately flowed in a barred direction */
+	double recent_a;	  /* the current from which the cells are still relaxing */
+};
+
 struct string_memory {
 	bool held_open; /* somebody disconnected it */
+	struct switch_memory switching;
 	struct gauge_memory gauge;
 	size_t n_cells;
 	struct cell_memory *cells;

@@ -35,6 +35,7 @@ struct module_scan {
 	double bleed_duty;  /* the share of the time for which those cells conduct */
 	uint32_t open_taps; /* from the latest check: bit 0 is the wire below cell 1, bit k the one above cell k */
 	unsigned alarms;    /* enum module_alarm, for as long as the chip shows the cause */
+	unsigned undelayed_alarms; /* those of them that have not waited out the limit's delay in the chip */
 	unsigned gravest_alarm;
 	char alarm_text[80]; /* about that one, in the data sheet's terms */
 };
@@ -56,6 +57,9 @@ struct chain_scan {
 
 struct chain_demand {
 	bool charge_fet, discharge_fet; /* only on the chain that drives an afe-fets switch */
+	/* With one MOSFET on: the core turns the other on too, in the first scan that shows current through this one.
+	 */
+	bool second_fet_on_call;
 	/* Changes when the core lets go of the over-current, short-circuit and switch alarms that a chip latches. */
 	unsigned clear_serial;
 	uint16_t balance[CHAIN_MAX_MODULES]; /* a bit per cell, in configured order */

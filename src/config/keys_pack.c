@@ -22,6 +22,8 @@ static const struct key protection_keys[] = {
 	{ PROTECTION(NUMBER, backstop_margin_pct, 1, 100), .fallback = 20, .help = "The same for currents." },
 	{ PROTECTION(SECTION, interlock, gpio_section), .restart = true,
 	  .help = "An input that is active while the interlock loop is closed." },
+	{ "interlock_needs_connect", BOOL_KEY(struct protection_config, interlock_needs_connect),
+	  .help = "Once the loop has been open, every string stays open until `bmsctl connect`." },
 	{ PROTECTION(SECTION, emergency_stop, gpio_section), .restart = true,
 	  .help = "An input that is active while the button is pressed." },
 	{ PROTECTION(SECTION, insulation_monitor, gpio_section), .restart = true,

@@ -245,6 +245,9 @@ static const struct key switch_keys[] = {
 	  .help = "How long the load side is watched after opening; 0 turns this check off." },
 	{ SWITCHING(INTEGER, ramp_down_ms, 0, 60000), .fallback = 2000,
 	  .help = "The longest wait at zero limits before a planned opening." },
+	{ "supervised_reconnect", BOOL_KEY(struct switch_config, supervised_reconnect), .fallback = true,
+	  .only = BIT(SWITCH_AFE_FETS) | BIT(SWITCH_CONTACTORS),
+	  .help = "The switch may conduct a barred direction while bmsd sees that no current flows that way." },
 };
 static const struct section switch_section = { "switch", SECTION_KEYS(switch_keys),
 					       .help = "What disconnects a string." };

@@ -96,6 +96,9 @@ const struct fault_kind fault_kinds[FAULT_COUNT] = {
 	[FAULT_CURRENT_SENSOR_STUCK] = { "current_sensor_stuck", BOTH, LATCH_ALWAYS,
 		"the current reading stands still although the cells say it must move", "the sensor has been checked",
 		AMPERES },
+	[FAULT_CURRENT_SENSOR_REVERSED] = { "current_sensor_reversed", BOTH, LATCH_ALWAYS,
+		"the cells move against the current reading, so the sensor's sign is wrong",
+		"its leads have been swapped or `current.invert` changed" },
 
 	[FAULT_CURRENT_WHILE_OPEN] = { "current_while_open", BOTH, LATCH_ALWAYS,
 		"current flows through the open switch", "the current has stopped", AMPERES },

@@ -60,6 +60,7 @@ void memory_copy(struct memory *to, const struct memory *from)
 		const struct string_memory *string = &from->strings[i];
 
 		to->strings[i].held_open = string->held_open;
+		to->strings[i].switching = string->switching;
 		to->strings[i].gauge = string->gauge;
 		memcpy(to->strings[i].cells, string->cells, string->n_cells * sizeof(*string->cells));
 	}
