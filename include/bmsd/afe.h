@@ -27,6 +27,11 @@ struct afe_command {
 	bool read_only;
 };
 
+/* Takes a chip's warnings about a configuration. `key` may be NULL, or says where to point as for `check`. */
+struct afe_warnings {
+	void (*add)(struct afe_warnings *warnings, const char *key, const char *format, ...) PRINTF_LIKE(3, 4);
+};
+
 struct afe_chip {
 	const char *name;
 	unsigned max_modules[BUS_TYPE_COUNT]; /* 0 for a bus that the chip lacks */
@@ -54,6 +59,9 @@ struct afe_chip {
 	 */
 	int (*check)(const struct config *config, const struct string_config *string, const struct chain_config *chain,
 		     const char **key, struct error *error);
+	/* Optional: what is allowed but probably not meant, on a chain that has passed `check`. */
+	void (*warn)(const struct config *config, const struct string_config *string, const struct chain_config *chain,
+		     struct afe_warnings *warnings);
 	const struct afe_driver *driver;
 };
 

@@ -267,4 +267,5 @@ struct config {
 	struct inverter_config inverter;
 	struct storage_config storage;
 	struct simulation_config simulation;
+	char *warnings; /* lines of "FILE:LINE:COLUMN: warning: ...", or NULL */
 };

@@ -1,3 +1,4 @@
+#include <stdio.h>
 #include <string.h>
 
 #include "bmsd/text.h"
@@ -147,6 +148,37 @@ static const struct node *place_of(const struct node *root, const struct node *c
 	return in_chain == chain && in_file != root ? in_file : in_chain;
 }
 
+struct chain_warnings {
+	struct afe_warnings sink;
+	struct loader *loader;
+	const struct node *map;
+};
+
+PRINTF_LIKE(3, 4) static void add_warning(struct afe_warnings *sink, const char *key, const char *format, ...)
+{
+	const struct chain_warnings *self = CONTAINER_OF(sink, struct chain_warnings, sink);
+	char text[WARNING_TEXT_SIZE];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(text, sizeof(text), format, arguments);
+	va_end(arguments);
+	loader_warn(self->loader, place_of(self->loader->root, self->map, key), "%s", text);
+}
+
+static void check_chain(struct loader *loader, const struct node *map, const struct string_config *string,
+			const struct chain_config *chain)
+{
+	struct chain_warnings warnings = { { add_warning }, loader, map };
+	struct error error = { "" };
+	const char *key = NULL;
+
+	if (chain->chip->check && chain->chip->check(loader->config, string, chain, &key, &error) < 0)
+		node_problem(loader->problems, place_of(loader->root, map, key), "%s", error.text);
+	else if (chain->chip->warn)
+		chain->chip->warn(loader->config, string, chain, &warnings.sink);
+}
+
 void chains_check(struct loader *loader)
 {
 	const struct string_config *string = loader->config->strings;
@@ -154,14 +186,8 @@ void chains_check(struct loader *loader)
 	for (EACH_CHILD(string_map, node_get(loader->root, "strings"))) {
 		const struct chain_config *chain = string->chains;
 
-		for (EACH_CHILD(map, node_get(string_map, "chains"))) {
-			struct error error = { "" };
-			const char *key = NULL;
-
-			if (chain->chip->check && chain->chip->check(loader->config, string, chain, &key, &error) < 0)
-				node_problem(loader->problems, place_of(loader->root, map, key), "%s", error.text);
-			chain++;
-		}
+		for (EACH_CHILD(map, node_get(string_map, "chains")))
+			check_chain(loader, map, string, chain++);
 		string++;
 	}
 }

@@ -12,6 +12,17 @@
 #define LEAST_IDLE_A 0.1
 #define JOIN_WINDOW_PER_CELL_V 0.02
 
+void loader_warn(struct loader *loader, const struct node *node, const char *format, ...)
+{
+	char text[WARNING_TEXT_SIZE];
+	va_list arguments;
+
+	va_start(arguments, format);
+	vsnprintf(text, sizeof(text), format, arguments);
+	va_end(arguments);
+	node_problem(loader->warnings, node, "warning: %s", text);
+}
+
 bool loader_integer(struct loader *loader, const struct node *map, const struct section *section, const char *name,
 		    unsigned *ret)
 {
@@ -84,7 +95,8 @@ static void read_config(struct loader *loader)
 /* Takes the tree, which may be NULL. */
 static int build(struct problems *problems, struct node *root, struct config **ret, char **ret_problems)
 {
-	struct loader loader = { .problems = problems, .root = root };
+	struct problems warnings = { .path = problems->path, .noun = "warnings" };
+	struct loader loader = { .problems = problems, .warnings = &warnings, .root = root };
 
 	if (paths_directory_of(problems->path, loader.directory, sizeof(loader.directory)) < 0)
 		problem_at(problems, (struct position){ 0 },
@@ -92,6 +104,7 @@ static int build(struct problems *problems, struct node *root, struct config **r
 	else if (root && (loader.config = problems_allocate(problems, 1, sizeof(*loader.config))))
 		read_config(&loader);
 	tree_free(root);
+	problems_finish(&warnings, loader.config ? &loader.config->warnings : NULL);
 
 	int r = problems_finish(problems, ret_problems);
 
@@ -127,5 +140,6 @@ void config_free(struct config *config)
 	}
 	free(config->strings);
 	free(config->thermistors);
+	free(config->warnings);
 	free(config);
 }

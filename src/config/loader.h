@@ -6,8 +6,11 @@
 
 #include "config/sections.h"
 
+#define WARNING_TEXT_SIZE 1024
+
 struct loader {
 	struct problems *problems;
+	struct problems *warnings; /* they refuse nothing, and are shown only for a file without mistakes */
 	const struct node *root;
 	struct config *config;
 	char directory[PATH_SIZE]; /* of the file */
@@ -15,6 +18,9 @@ struct loader {
 	bool strings_are_valid;
 	bool has_defaults; /* all that the default limits depend on is valid */
 };
+
+/* For what is allowed but probably not meant. It points where node_problem() does. */
+void loader_warn(struct loader *loader, const struct node *node, const char *format, ...) PRINTF_LIKE(3, 4);
 
 /* Reads a manual integer within the range of its row. */
 bool loader_integer(struct loader *loader, const struct node *map, const struct section *section, const char *name,

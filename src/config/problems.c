@@ -92,7 +92,8 @@ static char *render(const struct problems *problems)
 		fprintf(out, ": %s\n", problem->text);
 	}
 	if (problems->overflowed)
-		fprintf(out, "%s: there are more mistakes than these %d\n", problems->path, PROBLEMS_MAX);
+		fprintf(out, "%s: there are more %s than these %d\n", problems->path,
+			problems->noun ? problems->noun : "mistakes", PROBLEMS_MAX);
 	fclose(out);
 	if (text)
 		utf8_sanitise(text, true);

@@ -15,7 +15,8 @@ struct position {
 /* Start with { .path = path }, and always end with problems_finish(). */
 struct problems {
 	const char *path;
-	size_t count; /* also of repeats, and of those beyond PROBLEMS_MAX */
+	const char *noun; /* what they are, in the plural; NULL for "mistakes" */
+	size_t count;	  /* also of repeats, and of those beyond PROBLEMS_MAX */
 	size_t n_kept;
 	bool overflowed, out_of_memory;
 	struct problem {

@@ -37,6 +37,8 @@ static void print_verdict(const char *path, const struct config *config)
 {
 	struct totals totals = count_parts(config);
 
+	if (config->warnings)
+		fputs(config->warnings, stderr);
 	printf("%s is valid. Pack %s: ", path, config->name);
 	print_count(config->n_strings, "string", ", ");
 	print_count(totals.modules, "module", ", ");
@@ -44,7 +46,16 @@ static void print_verdict(const char *path, const struct config *config)
 	print_count(totals.sensors, "temperature sensor", ".\n");
 }
 
-/* Takes `problems` apart. */
+/* Takes `lines` apart. */
+static void json_lines(struct json *json, const char *key, char *lines)
+{
+	json_open(json, key, '[');
+	for (const char *line; (line = strsep(&lines, "\n"));)
+		if (line[0])
+			json_string(json, NULL, line);
+	json_close(json, ']');
+}
+
 static void print_verdict_json(const struct config *config, char *problems)
 {
 	struct json json = { 0 };
@@ -60,11 +71,8 @@ static void print_verdict_json(const struct config *config, char *problems)
 		json_unsigned(&json, "cells", totals.cells);
 		json_unsigned(&json, "sensors", totals.sensors);
 	}
-	json_open(&json, "problems", '[');
-	for (const char *line; (line = strsep(&problems, "\n"));)
-		if (line[0])
-			json_string(&json, NULL, line);
-	json_close(&json, ']');
+	json_lines(&json, "problems", problems);
+	json_lines(&json, "warnings", config ? config->warnings : NULL);
 	json_close(&json, '}');
 
 	CLEANUP(text_free) char *text = json_finish(&json);

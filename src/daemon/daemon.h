@@ -107,6 +107,7 @@ bool module_request_changes_something(const struct ticket *ticket);
 void reload_start(struct ticket *ticket);
 void reload_take_effect(struct ticket *ticket);
 void reload_free_retired(struct daemon *daemon);
+void reload_log_warnings(const struct config *config);
 
 /* stop_outputs.c */
 void outputs_note(const struct config *config);

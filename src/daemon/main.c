@@ -46,6 +46,7 @@ int main(int argc, char **argv)
 	mallopt(M_ARENA_MAX, 1);
 	block_signals();
 	log_start(options.simulate);
+	reload_log_warnings(config);
 	status = daemon_run(&options, config);
 	log_stop();
 	return status;

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "bmsd/config_load.h"
+#include "bmsd/log.h"
 #include "daemon/daemon.h"
 
 static void read_file(struct ticket *ticket)
@@ -63,12 +64,19 @@ static void retire(struct daemon *daemon, struct config *config)
 	daemon->retired = entry;
 }
 
+void reload_log_warnings(const struct config *config)
+{
+	for (const char *line = config->warnings, *end; line && (end = strchr(line, '\n')); line = end + 1)
+		log_message(LOG_WARNING, "%.*s", (int)(end - line), line);
+}
+
 void reload_take_effect(struct ticket *ticket)
 {
 	struct daemon *daemon = ticket->daemon;
 
 	retire(daemon, daemon->config);
 	daemon->config = ticket->config;
+	reload_log_warnings(daemon->config);
 	for (size_t i = 0; i < daemon->crew.n_workers; i++)
 		worker_set_config(daemon->crew.members[i].worker, daemon->config);
 	store_set_config(daemon->host.store, daemon->config);

@@ -39,6 +39,16 @@ static int check(const struct config *config, UNUSED const struct string_config 
 	return error_set(error, -EINVAL, "the chip objects");
 }
 
+static void warn(UNUSED const struct config *config, UNUSED const struct string_config *string,
+		 const struct chain_config *chain, struct afe_warnings *warnings)
+{
+	if (chain->options[1] != 6)
+		return;
+
+	warnings->add(warnings, "trim", "a trim of %d is large", 6);
+	warnings->add(warnings, NULL, "the chip has doubts");
+}
+
 static const struct afe_chip solo16 = {
 	.name = "solo16",
 	.max_modules = { [BUS_I2C] = 1, [BUS_SPI] = 1 },
@@ -57,6 +67,7 @@ static const struct afe_chip solo16 = {
 	.options = options,
 	.n_options = ARRAY_SIZE(options),
 	.check = check,
+	.warn = warn,
 };
 
 static const struct afe_chip stack14 = {

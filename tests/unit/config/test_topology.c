@@ -268,6 +268,18 @@ static void a_file_with_any_word_missing_is_refused_or_still_sound(UNUSED void *
 	}
 }
 
+static void warnings_have_their_places_and_refuse_nothing(UNUSED void **state)
+{
+	struct config *plain = accepted(PACK(SOLO("cells: 16", ""), ""));
+	struct config *trimmed = accepted(PACK(SOLO("cells: 16", ",\n  options: {trim: 6}"), ""));
+
+	assert_null(plain->warnings);
+	assert_string_equal(trimmed->warnings, "/etc/test/pack.yaml:7:13: warning: the chip has doubts\n"
+					       "/etc/test/pack.yaml:8:19: warning: a trim of 6 is large\n");
+	config_free(plain);
+	config_free(trimmed);
+}
+
 int run_topology_tests(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -279,6 +291,7 @@ int run_topology_tests(void)
 		cmocka_unit_test(a_topology_that_contradicts_itself_is_refused),
 		cmocka_unit_test(a_line_or_a_device_used_twice_is_refused),
 		cmocka_unit_test(a_chips_own_objection_points_at_the_key_it_names),
+		cmocka_unit_test(warnings_have_their_places_and_refuse_nothing),
 		cmocka_unit_test(a_file_with_any_word_missing_is_refused_or_still_sound),
 	};
 
