@@ -1,4 +1,4 @@
-foreach folder : ['util', 'core', 'config', 'afe', 'bus', 'sim', 'store', 'publish', 'daemon', 'ctl', 'fit']
+foreach folder : ['util', 'core', 'config', 'afe', 'bus', 'control', 'sim', 'store', 'publish', 'daemon', 'ctl', 'fit']
   subdir(folder)
 endforeach
 

@@ -19,6 +19,7 @@
 #define THERMISTOR_MAX_POINTS 64
 
 struct afe_chip;
+struct node;
 
 struct gpio_config {
 	bool present;
@@ -267,5 +268,7 @@ struct config {
 	struct inverter_config inverter;
 	struct storage_config storage;
 	struct simulation_config simulation;
-	char *warnings; /* lines of "FILE:LINE:COLUMN: warning: ...", or NULL */
+	char *warnings;		   /* lines of "FILE:LINE:COLUMN: warning: ...", or NULL */
+	struct node *source;	   /* the file as it was read, for deriving a changed configuration; may be NULL */
+	char directory[PATH_SIZE]; /* of that file */
 };

@@ -16,6 +16,8 @@ void config_free(struct config *config);
 
 /* 0 if `next` can replace `running` without a restart; otherwise -EINVAL, and the error names what differs. */
 int config_check_reload(const struct config *running, const struct config *next, struct error *error);
+/* The same for a restart on the same hardware, which may also change the scan period and how the switches are run. */
+int config_check_same_hardware(const struct config *running, const struct config *next, struct error *error);
 
 /* A shipped profile by name, or a file by path; a relative path starts at `base_directory`. */
 int profile_load(const char *name_or_path, const char *base_directory, struct cell_profile *ret, char **problems);

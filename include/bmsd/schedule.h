@@ -1,4 +1,4 @@
-/* When the control loop scans, publishes and saves. The daemon and the scenario runner both go by it. */
+/* When the control cycle scans, publishes and saves. */
 #pragma once
 
 #include "bmsd/core.h"

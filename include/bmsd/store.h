@@ -27,6 +27,8 @@ bool store_wait(struct store *store, unsigned timeout_ms);
 
 /* Call it every few seconds: the store decides what its write budget allows. `urgent` is written at once. */
 void store_save(struct store *store, const struct memory *memory, bool urgent);
+/* How long after a write the next routine one is due, in a run that was this old at the write. */
+uint64_t store_routine_interval_us(uint64_t age_us, size_t n_blocks);
 /* Whether everything handed over as urgent is on the disk, or has failed to get there. */
 bool store_settled(struct store *store);
 /* True, with the cause, while the disk is full, read-only or stalling. */

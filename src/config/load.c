@@ -1,7 +1,11 @@
 #include "bmsd/config_load.h"
 
+#include <stdio.h>
+#include <string.h>
+
 #include "bmsd/paths.h"
 #include "bmsd/text.h"
+#include "config/changes.h"
 #include "config/keys_gauge.h"
 #include "config/loader.h"
 
@@ -92,27 +96,62 @@ static void read_config(struct loader *loader)
 		chains_check(loader);
 }
 
-/* Takes the tree, which may be NULL. */
-static int build(struct problems *problems, struct node *root, struct config **ret, char **ret_problems)
+/* Takes the tree, which may be NULL. NULL after a problem. */
+static struct config *from_tree(struct problems *problems, struct node *root, const char *directory)
 {
 	struct problems warnings = { .path = problems->path, .noun = "warnings" };
 	struct loader loader = { .problems = problems, .warnings = &warnings, .root = root };
 
-	if (paths_directory_of(problems->path, loader.directory, sizeof(loader.directory)) < 0)
+	if (!root || !(loader.config = problems_allocate(problems, 1, sizeof(*loader.config)))) {
+		tree_free(root);
+		return NULL;
+	}
+
+	text_append(loader.directory, sizeof(loader.directory), "%s", directory);
+	read_config(&loader);
+	problems_finish(&warnings, &loader.config->warnings);
+	loader.config->source = root;
+	memcpy(loader.config->directory, loader.directory, sizeof(loader.directory));
+	if (problems->count == 0)
+		return loader.config;
+
+	config_free(loader.config);
+	return NULL;
+}
+
+static int build(struct problems *problems, struct node *root, struct config **ret, char **ret_problems)
+{
+	char directory[PATH_SIZE];
+	struct config *config = NULL;
+
+	if (paths_directory_of(problems->path, directory, sizeof(directory)) >= 0) {
+		config = from_tree(problems, root, directory);
+	} else {
 		problem_at(problems, (struct position){ 0 },
 			   "its directory's name is longer than %d bytes; move the file", PATH_SIZE - 1);
-	else if (root && (loader.config = problems_allocate(problems, 1, sizeof(*loader.config))))
-		read_config(&loader);
-	tree_free(root);
-	problems_finish(&warnings, loader.config ? &loader.config->warnings : NULL);
+		tree_free(root);
+	}
+	if (config)
+		*ret = config;
+	return problems_finish(problems, ret_problems);
+}
 
-	int r = problems_finish(problems, ret_problems);
+struct config *config_derive(struct problems *problems, const struct config *base, const struct node *changes)
+{
+	/* The loader holds back its later checks after any problem, so it must not see those of the caller. */
+	struct problems own = { .path = problems->path };
+	struct node *root = tree_copy(&own, base->source, &changes->key_at);
 
-	if (r < 0)
-		config_free(loader.config);
-	else
-		*ret = loader.config;
-	return r;
+	if (root)
+		tree_merge(&own, root, changes);
+
+	struct config *config = from_tree(&own, root, base->directory);
+
+	for (size_t i = 0; i < own.n_kept; i++)
+		problem_at(problems, own.kept[i].at, "%s", own.kept[i].text);
+	problems->out_of_memory |= own.out_of_memory;
+	problems_finish(&own, NULL);
+	return config;
 }
 
 int config_parse(const char *path, const void *bytes, size_t size, struct config **ret, char **problems)
@@ -141,5 +180,6 @@ void config_free(struct config *config)
 	free(config->strings);
 	free(config->thermistors);
 	free(config->warnings);
+	tree_free(config->source);
 	free(config);
 }

@@ -24,6 +24,7 @@ sources += files(
   'text_words.c',
   'thermistors.c',
   'tree.c',
+  'tree_merge.c',
   'tree_parse.c',
   'tree_syntax.c',
   'values.c',

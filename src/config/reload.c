@@ -78,8 +78,7 @@ static const char *string_difference(const struct string_config *a, const struct
 
 static int refuse(struct error *error, const char *key)
 {
-	return error_set(error, -EINVAL, "%s has changed, which takes a restart; change it back to reload the rest",
-			 key);
+	return error_set(error, -EINVAL, "%s has changed", key);
 }
 
 static int check_string(const struct string_config *a, const struct string_config *b, struct error *error)
@@ -105,7 +104,7 @@ static int check_string(const struct string_config *a, const struct string_confi
 	return 0;
 }
 
-int config_check_reload(const struct config *running, const struct config *next, struct error *error)
+static int check_all(const struct config *running, const struct config *next, struct error *error)
 {
 	char path[KEY_PATH_SIZE];
 
@@ -125,4 +124,40 @@ int config_check_reload(const struct config *running, const struct config *next,
 			return error_prefix(error, r, "string %s", running->strings[i].name);
 	}
 	return 0;
+}
+
+int config_check_reload(const struct config *running, const struct config *next, struct error *error)
+{
+	struct error difference;
+
+	if (check_all(running, next, &difference) >= 0)
+		return 0;
+	return error_set(error, -EINVAL, "%s, which takes a restart; change it back to reload the rest",
+			 difference.text);
+}
+
+/* `string` with all that is no hardware as in `model`. */
+static struct string_config run_like(struct string_config string, const struct string_config *model)
+{
+	struct switch_config switching = model->switching;
+
+	switching.type = string.switching.type;
+	switching.chain = string.switching.chain;
+	memcpy(switching.contactors, string.switching.contactors, sizeof(switching.contactors));
+	string.switching = switching;
+	string.auto_connect = model->auto_connect;
+	return string;
+}
+
+int config_check_same_hardware(const struct config *running, const struct config *next, struct error *error)
+{
+	struct string_config strings[PACK_MAX_STRINGS];
+	struct config hardware;
+
+	memcpy(&hardware, next, sizeof(hardware));
+	hardware.scan_period_ms = running->scan_period_ms;
+	hardware.strings = strings;
+	for (size_t i = 0; i < MIN(running->n_strings, next->n_strings); i++)
+		strings[i] = run_like(next->strings[i], &running->strings[i]);
+	return check_all(running, &hardware, error);
 }

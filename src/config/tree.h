@@ -28,6 +28,10 @@ struct node {
 struct node *tree_load(struct problems *problems); /* from problems->path */
 struct node *tree_parse(struct problems *problems, const void *bytes, size_t size);
 void tree_free(struct node *root);
+/* A copy without the node's key and siblings. With `at`, every part of it takes that place. NULL without memory. */
+struct node *tree_copy(struct problems *problems, const struct node *node, const struct position *at);
+/* Maps merge by key and lists of maps by position. An empty value removes its key, and any other replaces it. */
+void tree_merge(struct problems *problems, struct node *tree, const struct node *changes);
 
 /* The node at a key, or at keys joined by dots such as "cell.profile". NULL if it or `map` is absent. */
 const struct node *node_get(const struct node *map, const char *path);

@@ -1,25 +1,12 @@
-/* The control loop: schedules scans, runs the core, drives the outputs. It does not allocate, log or wait for anyone.
- */
+/* The control loop: runs the control cycle on a thread of its own. It does not allocate, log or wait for anyone. */
 #pragma once
 
-#include "bmsd/core.h"
-#include "bmsd/lines.h"
+#include "bmsd/cycle.h"
 #include "daemon/handover.h"
 #include "daemon/worker.h"
 
-enum order_kind { ORDER_COMMAND, ORDER_CONFIG, ORDER_WARNING, ORDER_SHUT_DOWN };
-
-struct order {
-	enum order_kind kind;
-	void *ticket; /* if not NULL, a notice brings it back once the order is carried out */
-	struct command command;
-	const struct config *config;
-	enum fault_code warning;
-	char detail[FAULT_DETAIL_SIZE]; /* empty withdraws the warning */
-};
-
 struct notice {
-	void *ticket; /* NULL for an event */
+	void *ticket; /* of an order that has one and is carried out; NULL for an event */
 	union {
 		struct core_event event;
 		struct command_result result;
@@ -49,7 +36,7 @@ struct control_channel {
 	struct latest snapshots, memories;
 	struct saved_memory memory_buffers[3];
 	int control_bell, service_bell;
-	atomic_ulong cycles; /* completed protection cycles */
+	atomic_ulong cycles; /* completed control cycles */
 	atomic_bool finished;
 };
 

@@ -17,7 +17,6 @@ struct worker {
 	int bell;
 	struct latest scans, demands;
 	struct chain_demand demand_buffers[3];
-	bool told_charge_fet, told_discharge_fet; /* the control loop's */
 	atomic_bool scan_due, switch_due, stopping;
 	const struct config *_Atomic offered_config;
 	const struct config *_Atomic used_config;
@@ -159,21 +158,13 @@ bool worker_free(struct worker *worker)
 	return true;
 }
 
-void worker_demand(struct worker *worker, const struct chain_demand *demand, bool scan_now)
+void worker_instruct(struct worker *worker, const struct chain_demand *demand, unsigned tasks)
 {
-	bool switches =
-		demand->charge_fet != worker->told_charge_fet || demand->discharge_fet != worker->told_discharge_fet;
-
-	if (!switches && !scan_now)
-		return;
-
 	*(struct chain_demand *)latest_draft(&worker->demands) = *demand;
 	latest_publish(&worker->demands);
-	worker->told_charge_fet = demand->charge_fet;
-	worker->told_discharge_fet = demand->discharge_fet;
-	if (switches)
+	if (tasks & CHAIN_TASK_SWITCH)
 		atomic_store(&worker->switch_due, true);
-	if (scan_now)
+	if (tasks & CHAIN_TASK_SCAN)
 		atomic_store(&worker->scan_due, true);
 	bell_ring(worker->bell);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bmsd/afe.h"
+#include "bmsd/cycle.h"
 
 struct worker;
 
@@ -28,8 +29,8 @@ void worker_ask_to_stop(struct worker *worker);
 /* False if its bus has hung: the thread then lives on, with everything it uses. */
 bool worker_free(struct worker *worker);
 
-/* For the control loop. A change of the MOSFETs is carried out at once, the rest with the next scan. */
-void worker_demand(struct worker *worker, const struct chain_demand *demand, bool scan_now);
+/* For the control loop; `tasks` are of enum chain_task. */
+void worker_instruct(struct worker *worker, const struct chain_demand *demand, unsigned tasks);
 /* NULL if there is none since the last call. */
 const struct chain_scan *worker_new_scan(struct worker *worker);
 

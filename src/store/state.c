@@ -88,12 +88,15 @@ static void restore(const struct state *state, const struct saved_state *saved, 
 }
 
 /* Early saves come sooner, so that a short run is remembered too. */
+uint64_t store_routine_interval_us(uint64_t age_us, size_t n_blocks)
+{
+	return MIN(n_blocks * (US_PER_DAY / ROUTINE_BLOCKS_PER_DAY), MAX(age_us, FIRST_SAVE_US));
+}
+
 static bool routine_due(const struct state *state, uint64_t now_us)
 {
-	uint64_t interval_us = state->n_blocks * (US_PER_DAY / ROUTINE_BLOCKS_PER_DAY);
-	uint64_t early_us = MAX(state->written_us - state->opened_us, FIRST_SAVE_US);
-
-	return now_us - state->written_us >= MIN(interval_us, early_us);
+	return now_us - state->written_us >=
+	       store_routine_interval_us(state->written_us - state->opened_us, state->n_blocks);
 }
 
 static void promise_latest(struct state *state, bool urgent)

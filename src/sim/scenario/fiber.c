@@ -49,6 +49,9 @@ static void work(struct fiber *fiber)
 	/* A demand that arrives meanwhile must not change the one being carried out. */
 	struct chain_demand demand = fiber->demand;
 
+	if (fiber->offered_config)
+		afe_chain_set_config(fiber->chain, fiber->offered_config);
+	fiber->offered_config = NULL;
 	if (fiber->switch_due) {
 		fiber->switch_due = false;
 		afe_chain_switch(fiber->chain, &demand);
@@ -92,6 +95,7 @@ int fiber_start(struct fiber *fiber, const struct config *config, struct platfor
 	fiber->idle = true;
 	fiber->scan_due = fiber->switch_due = fiber->stopping = fiber->scan_ready = false;
 	fiber->demand = (struct chain_demand){ 0 };
+	fiber->offered_config = NULL;
 	fiber->own.uc_stack = (stack_t){ .ss_sp = (char *)fiber->stack + GUARD_SIZE, .ss_size = STACK_SIZE };
 	fiber->own.uc_link = &fiber->caller;
 	makecontext(&fiber->own, (void (*)(void))run, 2, (unsigned)(address >> 32), (unsigned)address);
@@ -110,16 +114,10 @@ void fiber_ask_to_stop(struct fiber *fiber)
 	rouse(fiber);
 }
 
-void fiber_demand(struct fiber *fiber, const struct chain_demand *demand, bool scan_now)
+void fiber_instruct(struct fiber *fiber, const struct chain_demand *demand, unsigned tasks)
 {
-	bool switches =
-		demand->charge_fet != fiber->demand.charge_fet || demand->discharge_fet != fiber->demand.discharge_fet;
-
-	if (!switches && !scan_now)
-		return;
-
 	fiber->demand = *demand;
-	fiber->switch_due |= switches;
-	fiber->scan_due |= scan_now;
+	fiber->switch_due |= !!(tasks & CHAIN_TASK_SWITCH);
+	fiber->scan_due |= !!(tasks & CHAIN_TASK_SCAN);
 	rouse(fiber);
 }

@@ -4,6 +4,7 @@
 #include <ucontext.h>
 
 #include "bmsd/afe.h"
+#include "bmsd/cycle.h"
 
 struct fiber {
 	size_t string, index;
@@ -13,6 +14,7 @@ struct fiber {
 	bool idle, scan_due, switch_due, stopping;
 	bool hurried; /* it waits no more, so that it can be freed */
 	struct chain_demand demand;
+	const struct config *offered_config; /* taken before its next task, and then NULL */
 	struct chain_scan *scan;
 	uint64_t scan_began_us;
 	bool scan_ready; /* reset by whoever takes the scan, before the next fiber_resume() */
@@ -26,8 +28,8 @@ void fiber_release(struct fiber *fiber);
 int fiber_start(struct fiber *fiber, const struct config *config, struct platform *platform);
 /* It ends after what it is doing, and stops the chips if they can be reached. */
 void fiber_ask_to_stop(struct fiber *fiber);
-/* As worker_demand(). */
-void fiber_demand(struct fiber *fiber, const struct chain_demand *demand, bool scan_now);
+/* `tasks` are of enum chain_task. */
+void fiber_instruct(struct fiber *fiber, const struct chain_demand *demand, unsigned tasks);
 
 /* Runs it until it waits again. */
 void fiber_resume(struct fiber *fiber);

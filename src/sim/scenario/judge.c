@@ -61,6 +61,15 @@ void judge_free(struct judge *judge)
 	free(judge);
 }
 
+void judge_set_config(struct judge *judge, const struct config *config)
+{
+	judge->config = config;
+	judge->period_us = config->scan_period_ms * US_PER_MS;
+	judge->stale_us = config->stale_after_ms * US_PER_MS;
+	for (size_t i = 0; i < config->n_strings; i++)
+		judge->strings[i].config = &config->strings[i];
+}
+
 void judge_object(struct judge *judge, const char *rule, const struct string_evidence *string, const char *format, ...)
 {
 	struct breach *breach = &judge->breach;

@@ -16,6 +16,8 @@ struct breach {
 /* With `healthy`, any trip or lost scan is a breach too. NULL without memory. */
 struct judge *judge_new(const struct config *config, const struct runner *runner, bool healthy);
 void judge_free(struct judge *judge);
+/* The daemon is about to reload this, or to start with it. The hardware is the same. */
+void judge_set_config(struct judge *judge, const struct config *config);
 
 /* After each step of the runner, and after anything else that changes the pack or ends the daemon. */
 void judge_look(struct judge *judge);

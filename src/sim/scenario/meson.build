@@ -1,4 +1,5 @@
 sources += files(
+  'changes.c',
   'conditions.c', 'conditions_parse.c', 'evidence.c', 'fiber.c', 'formula.c', 'judge.c', 'parse.c', 'play.c',
   'record.c', 'rules_publishing.c', 'rules_switching.c', 'runner.c',
 )

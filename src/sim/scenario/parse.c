@@ -1,6 +1,7 @@
 /* From YAML to a list of steps. */
 #include <string.h>
 
+#include "bmsd/config_load.h"
 #include "bmsd/dbus_names.h"
 #include "bmsd/paths.h"
 #include "bmsd/text.h"
@@ -32,6 +33,7 @@ static const struct key step_keys[] = {
 	{ "cell", MANUAL_KEY(KEY_INTEGER), .only = BIT(ACTION_COMMAND) },
 	{ "duration_s", MANUAL_KEY(KEY_INTEGER), .only = BIT(ACTION_COMMAND) },
 	{ "refused", MANUAL_KEY(KEY_BOOL), .only = BIT(ACTION_COMMAND) },
+	{ "config", MANUAL_KEY(KEY_SECTION), .only = BIT(ACTION_DAEMON) },
 	{ "within_s", MANUAL_KEY(KEY_NUMBER), .only = BIT(ACTION_EXPECT) },
 	{ "throughout_s", MANUAL_KEY(KEY_NUMBER), .only = BIT(ACTION_EXPECT) },
 	{ "steps", MANUAL_KEY(KEY_LIST), .only = BIT(ACTION_REPEAT) },
@@ -43,13 +45,13 @@ static const struct section step_section = { "step", SECTION_KEYS(step_keys) };
 /* In the order of enum command_kind, and then of enum balance_override. */
 static const char *const command_names[] = { "connect",	    "disconnect", "clear-faults", "balance auto", "balance on",
 					     "balance off", NULL };
-static const char *const daemon_actions[] = { "start", "stop", "kill", "restart", "crash", NULL };
+static const char *const daemon_actions[] = { "start", "stop", "kill", "restart", "crash", "reload", NULL };
 
 struct builder {
 	struct parser parser;
 	struct sim *trial; /* takes each of the simulator's lines, to find the bad ones before the run */
 	struct step **tail;
-	size_t n_steps, n_conditions;
+	size_t n_steps, n_conditions, n_configs;
 	bool daemon_runs;
 };
 
@@ -170,9 +172,26 @@ static void read_command(struct builder *builder, const struct node *node, struc
 	keep_text(parser->problems, step, text);
 }
 
+static void read_changes(struct builder *builder, const struct node *map, struct step *step)
+{
+	struct problems *problems = builder->parser.problems;
+
+	if (step->action == DAEMON_STOP || step->action == DAEMON_KILL)
+		problem_at(problems, map->key_at, "a daemon that ends reads no 'config'; move it to `daemon: start`");
+	else if (builder->n_configs++ == SCRIPT_MAX_CONFIGS)
+		node_problem(problems, map, "with its repeats the scenario changes 'config' over %d times; split it",
+			     SCRIPT_MAX_CONFIGS);
+	else if (builder->n_configs <= SCRIPT_MAX_CONFIGS)
+		step->config = changes_parse(&builder->parser, map, step->action == DAEMON_RELOAD);
+	if (step->config)
+		builder->parser.config = step->config;
+}
+
 static void read_daemon(struct builder *builder, const struct node *node, struct step *step)
 {
 	struct problems *problems = builder->parser.problems;
+	const struct node *changes = node_get(node->parent, "config");
+	char text[SCRIPT_LINE_SIZE] = "";
 	unsigned action;
 
 	if (!value_choice(problems, node, daemon_actions, &action))
@@ -184,7 +203,12 @@ static void read_daemon(struct builder *builder, const struct node *node, struct
 
 	builder->daemon_runs = action != DAEMON_STOP && action != DAEMON_KILL;
 	step->action = action;
-	keep_text(problems, step, daemon_actions[action]);
+	text_append(text, sizeof(text), "%s%s", daemon_actions[action], changes ? " with " : "");
+	if (changes) {
+		read_changes(builder, changes, step);
+		changes_describe(changes, text, sizeof(text));
+	}
+	keep_text(problems, step, text);
 }
 
 static void read_expect(struct builder *builder, const struct node *node, struct step *step)
@@ -366,6 +390,7 @@ void scenario_free(struct scenario *scenario)
 			free(condition);
 		}
 		next = step->next;
+		config_free(step->config);
 		free(step->text);
 		free(step);
 	}

@@ -179,7 +179,7 @@ static void play_command(struct player *player, const struct step *step)
 	settle(player);
 }
 
-static int play_daemon(struct player *player, enum daemon_action action)
+static int play_daemon(struct player *player, enum daemon_action action, const struct config *config)
 {
 	if (action == DAEMON_STOP || action == DAEMON_RESTART)
 		runner_stop(player->runner);
@@ -189,7 +189,11 @@ static int play_daemon(struct player *player, enum daemon_action action)
 	if (action == DAEMON_STOP || action == DAEMON_KILL)
 		return 0;
 
-	int r = runner_start(player->runner);
+	if (config)
+		player->config = config;
+	runner_set_config(player->runner, player->config);
+	judge_set_config(player->judge, player->config);
+	int r = action == DAEMON_RELOAD ? 0 : runner_start(player->runner);
 
 	settle(player);
 	return r;
@@ -263,7 +267,7 @@ static int play_step(struct player *player, const struct step *step)
 		break;
 	case STEP_DAEMON:
 		trace(player, "daemon", "%s", step->text);
-		return play_daemon(player, step->action);
+		return play_daemon(player, step->action, step->config);
 	case STEP_EXPECT:
 		play_expect(player, step);
 		break;
@@ -277,7 +281,7 @@ static int play_steps(struct player *player)
 		record_header(player->outputs->record, player->config);
 
 	player->at = player->scenario->steps->at;
-	int r = play_daemon(player, DAEMON_START);
+	int r = play_daemon(player, DAEMON_START, NULL);
 
 	for (const struct step *step = player->scenario->steps; step && r >= 0 && goes_on(player); step = step->next)
 		r = play_step(player, step);

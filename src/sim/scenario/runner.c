@@ -1,18 +1,21 @@
-/* Follows src/daemon/control.c cycle for cycle, with fibers in place of threads. */
+/* Hosts the control cycle as the daemon does, with fibers in place of threads and RAM in place of the disk. */
 #include "sim/scenario/runner.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
-#include "bmsd/lines.h"
-#include "bmsd/schedule.h"
+#include "bmsd/cycle.h"
+#include "bmsd/store.h"
 #include "sim/model.h"
 #include "sim/scenario/fiber.h"
 
 /* Lines have no edges in virtual time, so they are looked at this often in a scan period. */
 #define STEPS_PER_PERIOD 4
+/* As often as the daemon's service loop tries lines that have failed. */
+#define REOPEN_EVERY_US US_PER_S
 
 struct runner {
+	struct cycle_host host;
 	const struct config *config;
 	struct runner_observer observer;
 	struct sim *sim;
@@ -21,12 +24,11 @@ struct runner {
 	struct fiber *fibers, *fibers_end;
 	size_t first_fiber[PACK_MAX_STRINGS];
 
-	/* The daemon's; the core is NULL while it is not running. */
-	struct core *core;
+	/* The daemon's; the cycle is NULL while it is not running. */
+	struct cycle *cycle;
 	struct lines *lines;
-	struct core_inputs inputs;
-	struct schedule schedule;
-	bool news, ordered, has_published; /* news is a scan or an order */
+	bool has_published;
+	uint64_t started_us, reopen_us, routine_save_us, saved_serial;
 };
 
 static void on_wait(void *data, size_t string, size_t chain, uint64_t until_us)
@@ -84,9 +86,9 @@ static void end_daemon(struct runner *runner)
 	for (struct fiber *fiber = runner->fibers; fiber < runner->fibers_end; fiber++)
 		fiber_ask_to_stop(fiber);
 	lines_free(runner->lines);
-	core_free(runner->core);
+	cycle_free(runner->cycle);
 	runner->lines = NULL;
-	runner->core = NULL;
+	runner->cycle = NULL;
 	runner->has_published = false;
 }
 
@@ -105,61 +107,53 @@ void runner_free(struct runner *runner)
 	free(runner);
 }
 
-static void publish(struct runner *runner, uint64_t now_us)
+static void instruct(struct cycle_host *host, size_t chain, const struct chain_demand *demand, unsigned tasks)
 {
+	fiber_instruct(&CONTAINER_OF(host, struct runner, host)->fibers[chain], demand, tasks);
+}
+
+/* What is urgent is saved at once, and the rest at the store's pace, so that a crash loses what it really would. */
+static void remember(struct cycle_host *host, const struct core *core)
+{
+	struct runner *runner = CONTAINER_OF(host, struct runner, host);
+	uint64_t now_us = runner_now_us(runner);
+
+	if (core_memory_serial(core) == runner->saved_serial && now_us < runner->routine_save_us)
+		return;
+
+	core_remember(core, runner->saved);
+	runner->saved_serial = core_memory_serial(core);
+	runner->routine_save_us = now_us + store_routine_interval_us(now_us - runner->started_us, 1);
+}
+
+static void publish(struct cycle_host *host, struct core *core)
+{
+	struct runner *runner = CONTAINER_OF(host, struct runner, host);
 	const struct runner_observer *observer = &runner->observer;
 	const struct operating_limits *limits = &runner->snapshot->summary.limits;
 	struct core_event event;
 
-	core_manage(runner->core);
-	if (schedule_take_remembering(&runner->schedule, runner->core, now_us))
-		core_remember(runner->core, runner->saved);
-	snapshot_copy(runner->snapshot, core_snapshot(runner->core));
+	snapshot_copy(runner->snapshot, core_snapshot(core));
 	runner->has_published = true;
 	sim_set_limits(runner->sim, limits->charge_voltage_v, limits->charge_current_a, limits->discharge_current_a);
 
-	while (core_next_event(runner->core, &event))
+	while (core_next_event(core, &event))
 		if (observer->event)
 			observer->event(observer->data, &event);
 	if (observer->published)
 		observer->published(observer->data, runner->snapshot);
 }
 
-/* The daemon is woken by these lines, and reads the feedback only in passing. */
-static bool has_edge(const struct runner *runner, const struct core_inputs *inputs)
-{
-	const struct core_inputs *before = &runner->inputs;
-
-	for (size_t i = 0; i < runner->config->n_strings; i++)
-		if (inputs->strings[i].alerts != before->strings[i].alerts)
-			return true;
-	return inputs->interlock_closed != before->interlock_closed ||
-	       inputs->emergency_stop != before->emergency_stop || inputs->insulation_fault != before->insulation_fault;
-}
-
 static void cycle_if_due(struct runner *runner)
 {
 	uint64_t now_us = runner_now_us(runner);
-	struct core_inputs inputs;
 
-	lines_read(runner->lines, false, &inputs);
-	if (!runner->news && now_us < schedule_next_us(&runner->schedule, runner->core) && !has_edge(runner, &inputs))
-		return;
-
-	bool tick = schedule_take_tick(&runner->schedule, now_us);
-
-	core_take_inputs(runner->core, &inputs);
-	core_protect(runner->core, now_us);
-	lines_drive(runner->lines, runner->core);
-	for (struct fiber *fiber = runner->fibers; fiber < runner->fibers_end; fiber++)
-		fiber_demand(fiber, core_demand(runner->core, fiber->string, fiber->index),
-			     tick || schedule_alert_rose(&runner->inputs, &inputs, fiber->string, fiber->index));
-	if (tick)
-		lines_toggle_heartbeat(runner->lines);
-	if (schedule_take_publishing(&runner->schedule, runner->core, runner->ordered, now_us))
-		publish(runner, now_us);
-	runner->inputs = inputs;
-	runner->news = runner->ordered = false;
+	if (now_us >= runner->reopen_us) {
+		lines_reopen(runner->lines);
+		runner->reopen_us = now_us + REOPEN_EVERY_US;
+	}
+	if (now_us >= cycle_next_us(runner->cycle) || lines_poll_edges(runner->lines))
+		cycle_run(runner->cycle, false, now_us);
 }
 
 static void resume(struct runner *runner, struct fiber *fiber)
@@ -173,13 +167,11 @@ static void resume(struct runner *runner, struct fiber *fiber)
 	fiber_resume(fiber);
 	if (observer->switched && (charge_fet != board->charge_fet || discharge_fet != board->discharge_fet))
 		observer->switched(observer->data);
-	if (fiber->scan_ready && runner->core) {
+	if (fiber->scan_ready && runner->cycle) {
 		if (observer->scanned)
 			observer->scanned(observer->data, fiber->string, fiber->index, fiber->scan,
 					  fiber->scan_began_us);
-		core_take_scan(runner->core, fiber->string, fiber->index, fiber->scan);
-		runner->schedule.n_unpublished++;
-		runner->news = true;
+		cycle_take_scan(runner->cycle, fiber->string, fiber->index, fiber->scan);
 	}
 	fiber->scan_ready = false;
 }
@@ -196,27 +188,27 @@ static uint64_t next_wake_us(const struct runner *runner)
 void runner_step(struct runner *runner, uint64_t until_us)
 {
 	uint64_t longest_us = runner->config->scan_period_ms * US_PER_MS / STEPS_PER_PERIOD;
+	uint64_t cycle_us = runner->cycle ? cycle_next_us(runner->cycle) : NEVER_US;
 	const uint64_t due_us[] = {
 		runner_now_us(runner) + longest_us,
 		next_wake_us(runner),
 		sim_next_move_us(runner->sim),
-		runner->core ? schedule_next_us(&runner->schedule, runner->core) : NEVER_US,
+		cycle_us,
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(due_us); i++)
 		until_us = MIN(until_us, due_us[i]);
-	if (!runner->news)
+	if (cycle_us > 0)
 		sim_advance(runner->sim, until_us);
 
 	do {
 		for (struct fiber *fiber = runner->fibers; fiber < runner->fibers_end; fiber++)
 			if (fiber->wake_us <= runner_now_us(runner))
 				resume(runner, fiber);
-		if (runner->core)
+		if (runner->cycle)
 			cycle_if_due(runner);
 	} while (next_wake_us(runner) <= runner_now_us(runner));
 
-	runner->news = false;
 	if (runner->observer.stepped)
 		runner->observer.stepped(runner->observer.data);
 }
@@ -239,36 +231,36 @@ int runner_start(struct runner *runner)
 {
 	struct platform *platform = sim_platform(runner->sim);
 
-	if (runner->core)
+	if (runner->cycle)
 		return -EALREADY;
 
 	wait_for_fibers(runner);
-	runner->schedule = schedule_start(runner->config, runner_now_us(runner));
-	runner->inputs = (struct core_inputs){ 0 };
+	runner->host = (struct cycle_host){ instruct, remember, publish };
+	runner->started_us = runner->reopen_us = runner_now_us(runner);
+	runner->routine_save_us = runner->started_us + store_routine_interval_us(0, 1);
+	runner->saved_serial = 0;
 	int r = lines_new(runner->config, platform, &runner->lines);
 
 	if (r >= 0)
-		r = core_new(runner->config, runner->saved, runner_now_us(runner), &runner->core);
+		r = cycle_new(&(struct cycle_setup){ runner->config, runner->saved, runner->lines, &runner->host },
+			      runner->started_us, &runner->cycle);
 	for (struct fiber *fiber = runner->fibers; fiber < runner->fibers_end && r >= 0; fiber++)
 		r = fiber_start(fiber, runner->config, platform);
 	if (r < 0)
 		end_daemon(runner);
-	runner->news = r >= 0;
 	return r;
 }
 
 void runner_stop(struct runner *runner)
 {
-	if (!runner->core)
+	if (!runner->cycle)
 		return;
 
-	core_shut_down(runner->core);
-	runner->news = runner->ordered = true;
-	do
+	cycle_take_order(runner->cycle, &(struct order){ ORDER_SHUT_DOWN }, &(struct command_result){ 0 });
+	while (!cycle_has_finished(runner->cycle))
 		runner_step(runner, NEVER_US);
-	while (!core_all_open(runner->core));
 
-	core_remember(runner->core, runner->saved);
+	core_remember(cycle_core(runner->cycle), runner->saved);
 	end_daemon(runner);
 	wait_for_fibers(runner);
 }
@@ -279,13 +271,24 @@ void runner_kill(struct runner *runner)
 	end_daemon(runner);
 }
 
+void runner_set_config(struct runner *runner, const struct config *config)
+{
+	runner->config = config;
+	if (!runner->cycle)
+		return;
+
+	cycle_take_order(runner->cycle, &(struct order){ ORDER_CONFIG, .config = config },
+			 &(struct command_result){ 0 });
+	for (struct fiber *fiber = runner->fibers; fiber < runner->fibers_end; fiber++)
+		fiber->offered_config = config;
+}
+
 int runner_command(struct runner *runner, const struct command *command, struct command_result *result)
 {
-	if (!runner->core)
+	if (!runner->cycle)
 		return -ESRCH;
 
-	core_command(runner->core, command, result);
-	runner->news = runner->ordered = true;
+	cycle_take_order(runner->cycle, &(struct order){ ORDER_COMMAND, .command = *command }, result);
 	return 0;
 }
 
@@ -301,7 +304,7 @@ uint64_t runner_now_us(const struct runner *runner)
 
 bool runner_is_up(const struct runner *runner)
 {
-	return runner->core;
+	return runner->cycle;
 }
 
 const struct snapshot *runner_snapshot(const struct runner *runner)

@@ -1,6 +1,6 @@
 /*
- * The daemon's control loop and chain workers on the virtual clock, with the real drivers and core on a simulated pack.
- * The same configuration and calls give the same run. All calls belong to one thread.
+ * The daemon's control cycle and its chain workers on the virtual clock, with the real drivers and core on a simulated
+ * pack. The same configuration and calls give the same run. All calls belong to one thread.
  */
 #pragma once
 
@@ -37,6 +37,9 @@ int runner_start(struct runner *runner);
 void runner_stop(struct runner *runner);
 /* As SIGKILL. The pack and the chips run on. */
 void runner_kill(struct runner *runner);
+
+/* A reload while the daemon runs, and otherwise what its next start reads. It must outlive the runner too. */
+void runner_set_config(struct runner *runner, const struct config *config);
 
 /* Runs to the next moment at which something is due: at most a quarter of a scan period, and not past `until_us`. */
 void runner_step(struct runner *runner, uint64_t until_us);

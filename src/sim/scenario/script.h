@@ -7,6 +7,8 @@
 
 #define SCRIPT_MAX_STEPS 100000
 #define SCRIPT_MAX_CONDITIONS 100000
+#define SCRIPT_MAX_CONFIGS 200
+#define SCRIPT_MAX_CHANGED_VALUES 256 /* in one step */
 #define SCRIPT_LONGEST_S (366 * 86400.0)
 #define SCRIPT_LINE_SIZE 1024
 #define CONDITION_TEXT_SIZE 128
@@ -49,7 +51,7 @@ struct condition {
 };
 
 enum step_kind { STEP_WAIT, STEP_SIM, STEP_COMMAND, STEP_DAEMON, STEP_EXPECT };
-enum daemon_action { DAEMON_START, DAEMON_STOP, DAEMON_KILL, DAEMON_RESTART, DAEMON_CRASH };
+enum daemon_action { DAEMON_START, DAEMON_STOP, DAEMON_KILL, DAEMON_RESTART, DAEMON_CRASH, DAEMON_RELOAD };
 
 struct step {
 	enum step_kind kind;
@@ -61,6 +63,7 @@ struct step {
 	struct command command;
 	int refused; /* whether the command must be; negative if it may be either */
 	enum daemon_action action;
+	struct config *config; /* what the daemon reads in that action; NULL for the same as before */
 	struct condition *conditions;
 	struct step *next;
 };
@@ -75,13 +78,18 @@ struct scenario {
 
 struct parser {
 	struct problems *problems;
-	const struct config *config;
+	const struct config *config; /* in force at the step at hand */
 };
 
 /* Copies the text with each $(formula) replaced by its value. */
 bool formula_expand(const struct parser *parser, const struct node *node, char *ret, size_t size);
 /* As value_number(), but it may be a formula. */
 bool formula_number(const struct parser *parser, const struct node *node, double min, double max, double *ret);
+
+/* The configuration after the changes under a step's `config`, which the caller frees. NULL after a problem. */
+struct config *changes_parse(const struct parser *parser, const struct node *map, bool reloads);
+/* Appends them as KEY: VALUE. */
+void changes_describe(const struct node *map, char *text, size_t size);
 
 /* The index of the string that the node names; -1 if there is no node, or after a problem. */
 int parser_string(const struct parser *parser, const struct node *node);

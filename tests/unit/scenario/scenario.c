@@ -78,6 +78,18 @@ static void mistakes_are_refused_with_their_place_and_a_remedy(void **state)
 		{ HEAD "- {command: connect, cell: 1}\n", "for balance alone" },
 		{ HEAD "- daemon: kill\n- command: connect\n", "s.yaml:4:12: the daemon is not running" },
 		{ HEAD "- daemon: start\n", "already running" },
+		{ HEAD "- daemon: stop\n- daemon: reload\n", "s.yaml:4:11: the daemon is not running" },
+		{ HEAD "- {daemon: kill, config: {stale_after_ms: 900}}\n", "move it to `daemon: start`" },
+		{ HEAD "- {daemon: reload, config: 3}\n", "s.yaml:3:28:" },
+		{ HEAD "- {daemon: reload, config: {limit: {}}}\n", "s.yaml:3:29: unknown key 'limit'" },
+		{ HEAD "- {daemon: reload, config: {stale_after_ms: 150}}\n", "s.yaml:3:45: readings would be stale" },
+		{ HEAD "- {daemon: reload, config: {cell: ~}}\n", "s.yaml:3:20: the file lacks 'cell'" },
+		{ HEAD "- {daemon: reload, config: {scan_period_ms: 200}}\n", "or write `daemon: restart`" },
+		{ HEAD "- {daemon: restart, config: {strings: [{}, {switch: {positive: {line: 9}}}]}}\n",
+		  "string b: switch.positive.line has changed, but the simulated pack stays" },
+		{ HEAD "- {daemon: restart, config: {strings: [{}, ~]}}\n", "the number of strings" },
+		{ HEAD "- {repeat: 201, steps: [{daemon: reload, config: {stale_after_ms: 900}}]}\n",
+		  "over 200 times" },
 		{ HEAD "- expect: {}\n", "this expects nothing" },
 		{ HEAD "- expect: {fault: open_wires}\n", "did you mean 'open_wire'?" },
 		{ HEAD "- expect: {latched: true}\n", "add 'fault'" },
@@ -141,6 +153,39 @@ static void formulas_repeats_and_times_add_up(void **state)
 						    NULL);
 
 	assert_near(outcome.elapsed_s, 2 + 5.5 + 3 * 3.65, 1e-9);
+}
+
+static void a_reload_changes_limits_and_formulas_and_leaves_the_switch_alone(void **state)
+{
+	struct scenario_outcome outcome = play_text(
+		*state,
+		HEAD CONNECTED
+		"- wait_s: 3\n- sim: string a cell 1 voltage 3.62\n- {expect: {tripped: false}, throughout_s: 3}\n"
+		"- daemon: reload\n"
+		"  config: {limits: {cell_overvoltage: {warn_v: 3.58, trip_v: $(cell_overvoltage.trip - 0.05)}}}\n"
+		"- {expect: {string: a, charge_path: closed}, throughout_s: 0.5}\n"
+		"- {expect: {string: a, fault: cell_overvoltage, level: trip, message: limit 3.600}, within_s: 1}\n"
+		"- expect: {string: b, state: connected, actual: {positive_closings: 1}}\n"
+		"- expect: {actual: {cell_max_v: {min: $(cell_overvoltage.trip)}}}\n"
+		"- sim: string a cell 1 free\n- {daemon: reload, config: {limits: ~}}\n"
+		"- sim: string b cell 1 voltage 3.62\n"
+		"- {expect: {string: b, charge_path: closed}, throughout_s: 3}\n",
+		NULL);
+
+	assert_string_equal(outcome.failure, "");
+}
+
+static void a_restart_may_change_how_one_string_is_run(void **state)
+{
+	struct scenario_outcome outcome =
+		play_text(*state,
+			  HEAD CONNECTED
+			  "- {daemon: crash, config: {scan_period_ms: 200, strings: [{}, {auto_connect: false}]}}\n"
+			  "- {expect: {string: a, state: connected}, within_s: 5}\n"
+			  "- {expect: {string: b, state: disconnected}, throughout_s: 5}\n",
+			  NULL);
+
+	assert_string_equal(outcome.failure, "");
 }
 
 static void a_hung_chain_delays_no_other(void **state)
@@ -238,6 +283,8 @@ int main(void)
 		cmocka_unit_test(mistakes_are_refused_with_their_place_and_a_remedy),
 		cmocka_unit_test(each_kind_of_expectation_can_be_missed_and_says_what_it_found),
 		cmocka_unit_test(formulas_repeats_and_times_add_up),
+		cmocka_unit_test(a_reload_changes_limits_and_formulas_and_leaves_the_switch_alone),
+		cmocka_unit_test(a_restart_may_change_how_one_string_is_run),
 		cmocka_unit_test(a_hung_chain_delays_no_other),
 		cmocka_unit_test(a_run_repeats_to_the_byte),
 		cmocka_unit_test(the_shipped_examples_pass_on_every_shipped_configuration),

@@ -29,11 +29,14 @@ struct line {
 	/* Both are fixed before the control loop starts. */
 	struct error missing, failed;
 	bool has_failed;
+	bool failure_unreported; /* so that the core learns of it even if the line is reopened at once */
 };
 
 struct lines {
 	struct platform *platform;
 	int epoll_fd;
+	struct line *heartbeat; /* or NULL */
+	bool coil_lost;		/* as of the last read, or since */
 	size_t n_lines;
 	struct line *all;
 };
@@ -117,7 +120,7 @@ int lines_new(const struct config *config, struct platform *platform, struct lin
 
 	for (size_t i = 0; i < config->n_strings; i++)
 		add_string(lines, &config->strings[i], (int)i);
-	add(lines, &config->protection.heartbeat, LINE_HEARTBEAT, -1, 0);
+	lines->heartbeat = add(lines, &config->protection.heartbeat, LINE_HEARTBEAT, -1, 0);
 	add(lines, &config->protection.interlock, LINE_INTERLOCK, -1, 0);
 	add(lines, &config->protection.emergency_stop, LINE_STOP, -1, 0);
 	add(lines, &config->protection.insulation_monitor, LINE_INSULATION, -1, 0);
@@ -162,7 +165,8 @@ static void give_back(struct lines *lines, struct line *line)
 {
 	if (line->port->edge_fd >= 0)
 		epoll_ctl(lines->epoll_fd, EPOLL_CTL_DEL, line->port->edge_fd, NULL);
-	line->has_failed = true;
+	line->has_failed = line->failure_unreported = true;
+	lines->coil_lost |= line->role == LINE_COIL;
 	atomic_store(&line->usable, false);
 }
 
@@ -206,28 +210,48 @@ static void take_level(const struct line *line, bool level, struct core_inputs *
 		inputs->insulation_fault = level;
 }
 
+static void report_problem(struct lines *lines, const struct line *line, struct core_inputs *inputs)
+{
+	const char *text = line->has_failed ? line->failed.text : line->missing.text;
+
+	if (line->string >= 0 && !inputs->strings[line->string].gpio_problem)
+		inputs->strings[line->string].gpio_problem = text;
+	lines->coil_lost |= line->role == LINE_COIL;
+	/* Without the heartbeat every contactor drops out, and none may come back without its precharge. */
+	if (!inputs->gpio_problem && (line->string < 0 || (line->role == LINE_COIL && lines->heartbeat)))
+		inputs->gpio_problem = text;
+}
+
 void lines_read(struct lines *lines, bool edges, struct core_inputs *inputs)
 {
 	*inputs = (struct core_inputs){ 0 };
+	lines->coil_lost = false;
 	if (edges)
 		find_edges(lines);
 	for (struct line *line = lines->all; line < lines->all + lines->n_lines; line++) {
-		const char **problem =
-			line->string < 0 ? &inputs->gpio_problem : &inputs->strings[line->string].gpio_problem;
 		bool usable = atomic_load(&line->usable);
 
 		if (usable && use_of(line) != GPIO_OUTPUT_FALSE) {
 			int level = read_level(line);
 
-			usable = level >= 0;
-			if (usable)
+			if (level >= 0)
 				take_level(line, level, inputs);
 			else
 				give_back(lines, line);
 		}
-		if (!usable && !*problem)
-			*problem = line->has_failed ? line->failed.text : line->missing.text;
+		if (!usable || line->failure_unreported)
+			report_problem(lines, line, inputs);
+		line->failure_unreported = false;
 	}
+}
+
+bool lines_poll_edges(struct lines *lines)
+{
+	for (struct line *line = lines->all; line < lines->all + lines->n_lines; line++)
+		if (use_of(line) == GPIO_INPUT_WITH_EDGES && atomic_load(&line->usable) &&
+		    line->port->get(line->port) != line->level)
+			return true;
+	return false;
 }
 
 static void set(struct lines *lines, struct line *line, bool level)
@@ -253,7 +277,8 @@ void lines_drive(struct lines *lines, const struct core *core)
 
 void lines_toggle_heartbeat(struct lines *lines)
 {
-	for (struct line *line = lines->all; line < lines->all + lines->n_lines; line++)
-		if (line->role == LINE_HEARTBEAT && atomic_load(&line->usable))
-			set(lines, line, !line->level);
+	struct line *line = lines->heartbeat;
+
+	if (line && atomic_load(&line->usable) && !lines->coil_lost)
+		set(lines, line, !line->level);
 }

@@ -1,0 +1,1 @@
+sources += files('cycle.c', 'lines.c', 'schedule.c')
