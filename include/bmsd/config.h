@@ -149,6 +149,7 @@ struct switch_config {
 
 struct string_config {
 	char name[NAME_SIZE];
+	bool named; /* false if the name is the default, which goes by position */
 	bool auto_connect;
 	size_t n_chains;
 	struct chain_config *chains;

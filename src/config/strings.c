@@ -87,7 +87,8 @@ static void name_string(struct loader *loader, const struct node *map, struct st
 {
 	const struct string_config *first = loader->config->strings;
 
-	if (!string->name[0])
+	string->named = string->name[0];
+	if (!string->named)
 		snprintf(string->name, sizeof(string->name), "string%td", string - first + 1);
 	for (const struct string_config *other = first; other < string; other++)
 		if (strcasecmp(other->name, string->name) == 0)

@@ -30,7 +30,7 @@ static void fill_crc_table(void)
 	}
 }
 
-static uint32_t checksum(const uint8_t *data, size_t size)
+uint32_t checksum(const uint8_t *data, size_t size)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
 	uint32_t crc = UINT32_MAX;
@@ -176,12 +176,18 @@ int reader_finish(const struct reader *reader)
 	return reader->failed || reader->left ? -EBADMSG : 0;
 }
 
+/* The newest that this release knows, and the one that it writes. */
+static uint32_t version_of(const char *magic)
+{
+	return strcmp(magic, STATE_MAGIC) == 0 ? 2 : 1;
+}
+
 size_t frame_begin(struct bytes *bytes, const char *magic, uint64_t serial)
 {
 	size_t start = bytes->size;
 
 	put_raw(bytes, magic, FRAME_MAGIC_SIZE);
-	put_uint(bytes, FORMAT_VERSION, 4);
+	put_uint(bytes, version_of(magic), 4);
 	put_uint(bytes, 0, 4);
 	put_uint(bytes, serial, 8);
 	return start;
@@ -213,5 +219,5 @@ int frame_open(const uint8_t *data, size_t size, const char *magic, struct frame
 		return -EBADMSG;
 
 	*frame = (struct frame){ version, serial, HEADER_SIZE + length + CRC_SIZE, { payload, length } };
-	return version > FORMAT_VERSION ? -EPROTONOSUPPORT : 0;
+	return version > version_of(magic) ? -EPROTONOSUPPORT : 0;
 }

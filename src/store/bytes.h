@@ -34,7 +34,10 @@ void get_text(struct reader *reader, char *text, size_t size);
 /* 0 if exactly everything has been read, or else -EBADMSG. */
 int reader_finish(const struct reader *reader);
 
-#define FORMAT_VERSION 1
+/* CRC-32 as in IEEE 802.3. */
+uint32_t checksum(const uint8_t *data, size_t size);
+
+#define STATE_MAGIC "BMSS"
 #define FRAME_MAGIC_SIZE 4
 
 struct frame {

@@ -73,6 +73,16 @@ void disk_sync_parents(const char *directory, unsigned count)
 	close_descriptor(&fd);
 }
 
+bool disk_is_locked_by(const char *directory, int lock_fd)
+{
+	struct stat named, locked;
+
+	/* A disk that merely fails to answer is no reason to give up the lock. */
+	if (stat(directory, &named) < 0)
+		return errno != ENOENT && errno != ENOTDIR;
+	return fstat(lock_fd, &locked) == 0 && named.st_dev == locked.st_dev && named.st_ino == locked.st_ino;
+}
+
 bool disk_has(const char *directory, const char *name)
 {
 	CLEANUP(close_descriptor) int fd = open_directory(directory);

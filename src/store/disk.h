@@ -24,6 +24,8 @@ struct job {
 int disk_lock(const char *directory, unsigned *n_made);
 /* A new directory is an entry in its parent, which has to reach the disk too. */
 void disk_sync_parents(const char *directory, unsigned count);
+/* Whether the path still leads to the directory that disk_lock() gave. */
+bool disk_is_locked_by(const char *directory, int lock_fd);
 bool disk_has(const char *directory, const char *name);
 /* The first `most` bytes of a regular file. */
 int disk_read(const char *directory, const char *name, size_t most, struct bytes *ret);

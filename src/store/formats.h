@@ -12,6 +12,7 @@
 #define STRING_MAX_CELLS ((size_t)STRING_MAX_MODULES * MODULE_MAX_CELLS)
 #define STRING_MAX_TEMPERATURES ((size_t)STRING_MAX_MODULES * MODULE_MAX_TEMPERATURES)
 #define CODE_SIZE 40
+#define MAX_WIRES STRING_MAX_CHAINS
 
 struct string_names {
 	size_t count;
@@ -23,16 +24,27 @@ void string_names_get(struct reader *reader, struct string_names *names);
 /* The index, or -1. */
 int string_names_find(const struct string_names *names, const char *name);
 
-#define STATE_MAGIC "BMSS"
+/* What tells a string's cells from those of the others, apart from its name. */
+struct string_identity {
+	bool named;
+	/* A checksum for the place of each chain, and for the line of each coil. Version 1 has neither. */
+	struct wiring {
+		size_t count;
+		uint32_t of[MAX_WIRES];
+	} buses, coils;
+};
+
 #define STATE_MAX_SIZE (8 * MIB)
 
 struct saved_state {
 	struct string_names names;
+	struct string_identity identities[PACK_MAX_STRINGS];
 	struct memory *memory;	       /* in the topology that was saved; the caller frees it */
 	char unknown_fault[CODE_SIZE]; /* one that was latched, but that this release does not know */
 };
 
-void state_encode(struct bytes *bytes, uint64_t serial, const struct string_names *names, const struct memory *memory);
+void state_encode(struct bytes *bytes, uint64_t serial, const struct string_names *names,
+		  const struct string_identity *identities, const struct memory *memory);
 int state_decode(const uint8_t *data, size_t size, struct saved_state *ret);
 
 #define COUNTERS_MAGIC "BMSC"

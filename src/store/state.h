@@ -10,6 +10,7 @@ struct state {
 	struct part part;
 	struct pair pair;
 	struct string_names names;
+	struct string_identity identities[PACK_MAX_STRINGS];
 	struct memory *latest;
 	struct memory *promised; /* what the disk has, or is about to get */
 	bool changed;		 /* `latest` differs from it */

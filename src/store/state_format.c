@@ -8,6 +8,8 @@
 #define PACK_INDEX 0xff
 #define MAX_LATCHED 4096
 #define MAX_SLOTS 255
+#define N_SWITCH_SLOTS 4
+#define FIRST_VERSION_WITH_WIRING 2
 
 void string_names_put(struct bytes *bytes, const struct string_names *names)
 {
@@ -61,6 +63,29 @@ static void put_string(struct bytes *bytes, const struct string_memory *string)
 			put_f32(bytes, string->cells[i].slots[slot]);
 }
 
+static void put_wiring(struct bytes *bytes, const struct wiring *wiring)
+{
+	put_uint(bytes, wiring->count, 1);
+	for (size_t i = 0; i < wiring->count; i++)
+		put_uint(bytes, wiring->of[i], 4);
+}
+
+static void put_identity(struct bytes *bytes, const struct string_identity *identity)
+{
+	put_uint(bytes, identity->named, 1);
+	put_wiring(bytes, &identity->buses);
+	put_wiring(bytes, &identity->coils);
+}
+
+static void put_switching(struct bytes *bytes, const struct switch_memory *switching)
+{
+	put_uint(bytes, N_SWITCH_SLOTS, 1);
+	put_f64(bytes, switching->precharge_tries);
+	put_f64(bytes, switching->wrong_way_tries);
+	put_f64(bytes, switching->wrong_way_ah);
+	put_f64(bytes, switching->recent_a);
+}
+
 static void put_fault(struct bytes *bytes, const struct fault *fault)
 {
 	put_text(bytes, fault_code_name(fault->code));
@@ -74,14 +99,18 @@ static void put_fault(struct bytes *bytes, const struct fault *fault)
 	put_text(bytes, fault->detail);
 }
 
-void state_encode(struct bytes *bytes, uint64_t serial, const struct string_names *names, const struct memory *memory)
+void state_encode(struct bytes *bytes, uint64_t serial, const struct string_names *names,
+		  const struct string_identity *identities, const struct memory *memory)
 {
 	size_t start = frame_begin(bytes, STATE_MAGIC, serial);
 
 	put_uint(bytes, memory->lost, 1);
 	string_names_put(bytes, names);
-	for (size_t i = 0; i < memory->n_strings; i++)
+	for (size_t i = 0; i < memory->n_strings; i++) {
 		put_string(bytes, &memory->strings[i]);
+		put_identity(bytes, &identities[i]);
+		put_switching(bytes, &memory->strings[i].switching);
+	}
 	put_uint(bytes, memory->n_latched, 2);
 	for (size_t i = 0; i < memory->n_latched; i++)
 		put_fault(bytes, &memory->latched[i]);
@@ -129,6 +158,53 @@ static int get_string(struct reader *reader, struct string_memory *string)
 	return 0;
 }
 
+static void get_wiring(struct reader *reader, struct wiring *wiring)
+{
+	wiring->count = get_count(reader, 1, MAX_WIRES);
+	for (size_t i = 0; i < wiring->count; i++)
+		wiring->of[i] = (uint32_t)get_uint(reader, 4);
+}
+
+static void get_identity(struct reader *reader, struct string_identity *identity)
+{
+	identity->named = get_count(reader, 1, 1);
+	get_wiring(reader, &identity->buses);
+	get_wiring(reader, &identity->coils);
+}
+
+static uint32_t tries_of(double slot)
+{
+	return (uint32_t)CLAMP(slot, 0, UINT32_MAX);
+}
+
+static void get_switching(struct reader *reader, struct switch_memory *switching)
+{
+	size_t n_slots = get_count(reader, 1, MAX_SLOTS);
+	double slots[N_SWITCH_SLOTS] = { 0 };
+
+	for (size_t slot = 0; slot < n_slots; slot++) {
+		double value = get_f64(reader);
+
+		if (slot < N_SWITCH_SLOTS && isfinite(value))
+			slots[slot] = value;
+	}
+	*switching = (struct switch_memory){
+		.precharge_tries = tries_of(slots[0]),
+		.wrong_way_tries = tries_of(slots[1]),
+		.wrong_way_ah = slots[2],
+		.recent_a = slots[3],
+	};
+}
+
+/* Version 1 does not say whether a name was given, but the default for its position probably was not. */
+static bool looks_named(const char *name, size_t index)
+{
+	char unnamed[NAME_SIZE];
+
+	snprintf(unnamed, sizeof(unnamed), "string%zu", index + 1);
+	return strcmp(name, unnamed) != 0;
+}
+
 static void get_fault(struct reader *reader, struct saved_state *state)
 {
 	struct fault fault = { .level = FAULT_LEVEL_TRIP, .latched = true };
@@ -155,7 +231,7 @@ static void get_fault(struct reader *reader, struct saved_state *state)
 		state->memory->latched[state->memory->n_latched++] = fault;
 }
 
-static int get_state(struct reader *reader, struct saved_state *state)
+static int get_state(struct reader *reader, uint32_t version, struct saved_state *state)
 {
 	struct memory *memory = state->memory;
 
@@ -165,9 +241,16 @@ static int get_state(struct reader *reader, struct saved_state *state)
 	if (!memory->strings)
 		return -ENOMEM;
 
-	while (memory->n_strings < state->names.count)
+	for (size_t i = 0; i < state->names.count; i++) {
 		if (get_string(reader, &memory->strings[memory->n_strings++]) < 0)
 			return -ENOMEM;
+		if (version < FIRST_VERSION_WITH_WIRING) {
+			state->identities[i].named = looks_named(state->names.of[i], i);
+			continue;
+		}
+		get_identity(reader, &state->identities[i]);
+		get_switching(reader, &memory->strings[i].switching);
+	}
 
 	memory->max_latched = get_count(reader, 2, MAX_LATCHED);
 	memory->latched = calloc(memory->max_latched + 1, sizeof(*memory->latched));
@@ -189,7 +272,7 @@ int state_decode(const uint8_t *data, size_t size, struct saved_state *ret)
 
 	struct saved_state state = { .memory = calloc(1, sizeof(*state.memory)) };
 
-	r = state.memory ? get_state(&frame.payload, &state) : -ENOMEM;
+	r = state.memory ? get_state(&frame.payload, frame.version, &state) : -ENOMEM;
 	if (r < 0) {
 		memory_free(state.memory);
 		return r;

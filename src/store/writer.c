@@ -36,11 +36,12 @@ static void put_off(struct writer *writer)
 }
 
 /* State that turns up late, as on a disk that is mounted late, may hold a latched fault: leave it alone. */
-static int lock_late(const char *directory, unsigned *n_made)
+static int lock_late(struct writer *writer)
 {
-	int fd = disk_lock(directory, n_made);
+	const char *directory = writer->directory;
+	int fd = disk_lock(directory, &writer->n_new_directories);
 
-	if (fd >= 0 && (disk_has(directory, "state.0") || disk_has(directory, "state.1"))) {
+	if (fd >= 0 && !writer->was_locked && (disk_has(directory, "state.0") || disk_has(directory, "state.1"))) {
 		close(fd);
 		return -EEXIST;
 	}
@@ -71,10 +72,36 @@ static void end_waiting(struct writer *writer, int result)
 static void attach(struct writer *writer)
 {
 	begin_waiting(writer);
-	writer->lock_fd = lock_late(writer->directory, &writer->n_new_directories);
+	writer->lock_fd = lock_late(writer);
+	writer->was_locked |= writer->lock_fd >= 0;
+	/* Trying wears nothing, and until it succeeds a crash loses every latch, so the pause does not grow. */
+	writer->retry_after_us = 0;
 	end_waiting(writer, writer->lock_fd);
 	for (size_t i = 0; i < N_PARTS && writer->lock_fd >= 0; i++)
 		writer->parts[i]->start_over(writer->parts[i]);
+}
+
+/* Without this, state that has been removed would be missed only at its next write, which may be minutes away. */
+static void check_directory(struct writer *writer)
+{
+	const char *directory = writer->directory;
+
+	writer->check_due = false;
+	begin_waiting(writer);
+	bool in_place = disk_is_locked_by(directory, writer->lock_fd);
+	bool complete = in_place && disk_has(directory, "state.0") && disk_has(directory, "state.1");
+
+	if (!in_place) {
+		log_message(LOG_WARNING, "The state directory %s has vanished, and is being written anew", directory);
+		close(writer->lock_fd);
+		writer->lock_fd = -1;
+	}
+	pthread_mutex_lock(&writer->mutex);
+	writer->busy = false;
+	if (!in_place)
+		writer->retry_at_us = 0;
+	if (!complete)
+		writer->parts[0]->start_over(writer->parts[0]);
 }
 
 static void run_job(struct writer *writer, struct part *part, struct moment *moment, struct job *job)
@@ -85,11 +112,8 @@ static void run_job(struct writer *writer, struct part *part, struct moment *mom
 
 	int r = disk_run(writer->directory, job);
 
-	if (r == -ENOENT && !disk_has(writer->directory, ".")) {
-		close(writer->lock_fd);
-		writer->lock_fd = -1;
-	}
 	end_waiting(writer, r);
+	writer->check_due |= r == -ENOENT;
 	moment->now_us = writer->now_us;
 	part->done(part, moment, job, r >= 0);
 	bytes_release(&job->bytes);
@@ -101,6 +125,10 @@ static bool work(struct writer *writer)
 	bool may_retry = writer->now_us >= writer->retry_at_us;
 	struct moment moment = { writer->now_us, writer->closing, writer->slow && may_retry };
 
+	if (writer->lock_fd >= 0 && writer->check_due) {
+		check_directory(writer);
+		return true;
+	}
 	if (writer->failed && !may_retry)
 		return false;
 	if (writer->lock_fd < 0) {
@@ -168,6 +196,7 @@ int writer_init(struct writer *writer, const char *directory, uint64_t now_us)
 		return -ENOMEM;
 
 	writer->lock_fd = disk_lock(directory, &writer->n_new_directories);
+	writer->was_locked = writer->lock_fd >= 0;
 	return writer->lock_fd == -EBUSY ? -EBUSY : 0;
 }
 
@@ -210,7 +239,7 @@ void writer_set_time(struct writer *writer, uint64_t now_us)
 
 void writer_call(struct writer *writer)
 {
-	writer->called = writer->running;
+	writer->called = writer->check_due = writer->running;
 	pthread_cond_signal(&writer->wake);
 }
 

@@ -30,8 +30,10 @@ struct writer {
 	pthread_t thread;
 	char *directory;
 	int lock_fd;
+	bool was_locked;	     /* at some time in this run */
+	bool check_due;		     /* whether the saved state is still in its place */
 	unsigned n_new_directories;  /* that the thread has yet to sync */
-	struct part *parts[N_PARTS]; /* the most important first */
+	struct part *parts[N_PARTS]; /* the most important first, which is the state */
 	void (*free_abandoned)(struct writer *writer);
 
 	uint64_t now_us; /* as the last caller saw it: the thread itself reads no clock */

@@ -48,7 +48,7 @@ static void seed(void)
 	pack_run(&pack, 70);
 	core_remember(pack.core, memory);
 	pack_stop(&pack);
-	state_encode(&bytes, 1, &names, memory);
+	state_encode(&bytes, 1, &names, &(struct string_identity){ true, { 1, { 7 } } }, memory);
 	seed_bytes(bytes.data, bytes.size);
 	memory_free(memory);
 	for (unsigned code = 0; code < FAULT_COUNT; code++)
@@ -67,6 +67,7 @@ static void start_from(const struct memory *saved)
 	struct pack pack;
 
 	memory->strings->held_open = saved->strings->held_open;
+	memory->strings->switching = saved->strings->switching;
 	memory->strings->gauge = saved->strings->gauge;
 	memcpy(memory->strings->cells, saved->strings->cells,
 	       MIN(saved->strings->n_cells, memory->strings->n_cells) * sizeof(struct cell_memory));
@@ -88,9 +89,9 @@ static void run_state(const uint8_t *data, size_t size)
 
 	if (state_decode(data, size, &state) < 0)
 		return;
-	state_encode(&once, 1, &state.names, state.memory);
+	state_encode(&once, 1, &state.names, state.identities, state.memory);
 	REQUIRE(state_decode(once.data, once.size, &again) == 0 && again.memory->n_latched == state.memory->n_latched);
-	state_encode(&twice, 1, &again.names, again.memory);
+	state_encode(&twice, 1, &again.names, again.identities, again.memory);
 	REQUIRE(same_bytes(&once, &twice));
 	if (state.names.count == 1)
 		start_from(state.memory);

@@ -124,12 +124,12 @@ void configure(struct fixture *f, const char *names, unsigned n_modules, const c
 	char strings[8192] = "", name[NAME_SIZE];
 	size_t length = 0;
 
-	for (int used, i = 0; sscanf(names, "%32s%n", name, &used) == 1; names += used, i++)
+	for (int used; sscanf(names, "%32s%n", name, &used) == 1; names += used)
 		length += (size_t)snprintf(strings + length, sizeof(strings) - length,
 					   "- {name: %s, current: {type: none}, switch: {type: none}, chains: [{afe: "
-					   "mp2797, bus: {type: i2c, device: /dev/i2c-%d}, modules: [{cells: 16, "
+					   "mp2797, bus: {type: i2c, device: /dev/i2c-%s}, modules: [{cells: 16, "
 					   "temperatures: [{input: 1, thermistor: ntc}]}]}]}\n",
-					   name, i);
+					   name, name);
 	config_free(f->config);
 	f->config = config_from_yaml("version: 1\nname: test\ncell: {profile: lfp, capacity_ah: 280}\n"
 				     "thermistors: {ntc: {r25_ohm: 10000, beta_k: 3435, pullup_ohm: 10000}}\n"
@@ -299,11 +299,20 @@ void reseal(uint8_t *frame)
 		frame[size + i] = (uint8_t)(~crc >> 8 * i);
 }
 
-void make_version_2(const struct fixture *f, const char *name)
+void set_version(const struct fixture *f, const char *name, uint8_t version)
 {
 	CLEANUP(bytes_release) struct bytes bytes = read_file(path_of(f, name));
 
-	bytes.data[4] = 2;
+	bytes.data[4] = version;
 	reseal(bytes.data);
 	write_file(path_of(f, name), bytes.data, bytes.size);
+}
+
+struct bytes golden(const char *name)
+{
+	char path[4096];
+
+	assert_non_null(getenv("SOURCE_ROOT"));
+	snprintf(path, sizeof(path), "%s/tests/unit/store/golden/%s", getenv("SOURCE_ROOT"), name);
+	return read_file(path);
 }

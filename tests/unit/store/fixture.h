@@ -36,7 +36,8 @@ struct fixture {
 int fixture_setup(void **state);
 int fixture_teardown(void **state);
 
-/* Strings such as "a b", each of this many modules with 14 cells and a sensor; 0 is one module with 16 cells. */
+/* Strings such as "a b", each of this many modules with 14 cells and a sensor; 0 is one module with 16 cells.
+ * A string is wired to a bus of its own name. */
 void configure(struct fixture *f, const char *names, unsigned n_modules, const char *more_yaml);
 void start(struct fixture *f);
 void stop(struct fixture *f);
@@ -58,15 +59,17 @@ const char *path_of(const struct fixture *f, const char *name);
 const char *logged(const struct fixture *f);
 bool exists(const struct fixture *f, const char *name);
 struct bytes read_file(const char *path);
+struct bytes golden(const char *name);
 void write_file(const char *path, const void *data, size_t size);
 void flip_bit(const struct fixture *f, const char *name, size_t offset);
 /* Gives the frame at the start of the bytes the checksum that it needs after a change. */
 void reseal(uint8_t *frame);
-void make_version_2(const struct fixture *f, const char *name);
+void set_version(const struct fixture *f, const char *name, uint8_t version);
 void remove_tree(const char *path);
 
 int run_format_tests(void);
 int run_state_tests(void);
+int run_identity_tests(void);
 int run_energy_tests(void);
 int run_event_tests(void);
 int run_black_box_tests(void);

@@ -252,7 +252,7 @@ static void a_damaged_box_says_so_and_one_of_a_later_release_is_left_alone(void 
 		scan_s(f, 3);
 	}
 	stop(f);
-	make_version_2(f, "blackbox-1");
+	set_version(f, "blackbox-1", 2);
 	flip_bit(f, "blackbox-2", 30);
 	flip_bit(f, "blackbox-3", 1000);
 	write_file(path_of(f, "blackbox-3.csv"), "mine", 4);

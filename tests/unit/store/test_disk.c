@@ -158,7 +158,6 @@ static void a_directory_that_is_removed_is_made_again(void **state)
 	remove_tree(f->directory);
 	latch(f, 0, FAULT_CONTACTOR_WELDED);
 	pass_s(f, 1);
-	expect_problem(f, "No such file or directory");
 	expect_recovery_with_the_latch(f);
 	assert_int_equal(store_events_after(f->store, 0, &event, 1), 1);
 }
@@ -170,6 +169,71 @@ static const char *block_the_path(const struct fixture *f)
 	snprintf(path, sizeof(path), "%s/var", f->root);
 	write_file(path, "", 0);
 	return path;
+}
+
+static void latch_and_settle(struct fixture *f)
+{
+	remove_tree(f->directory);
+	start(f);
+	latch(f, 0, FAULT_CONTACTOR_WELDED);
+	pass_s(f, 1);
+}
+
+static void expect_the_latch_at_the_next_start(struct fixture *f)
+{
+	start(f);
+	assert_non_null(find_latched(f, 0, FAULT_CONTACTOR_WELDED));
+	assert_false(f->memory->lost);
+	stop(f);
+}
+
+static void lose_state(struct fixture *f, int how)
+{
+	if (how == 0) {
+		unlink(path_of(f, "state.0"));
+		unlink(path_of(f, "state.1"));
+		return;
+	}
+	remove_tree(f->directory);
+	if (how == 1)
+		mkdir(f->directory, 0700);
+}
+
+/* The files alone, the directory for an empty one, or the directory for good. */
+static void state_that_vanishes_is_back_for_a_stop_and_within_a_second_for_a_crash(void **state)
+{
+	struct fixture *f = *state;
+
+	for (int how = 0; how < 3; how++) {
+		latch_and_settle(f);
+		lose_state(f, how);
+		stop(f);
+		expect_the_latch_at_the_next_start(f);
+
+		latch_and_settle(f);
+		lose_state(f, how);
+		pass_s(f, 1);
+		crash(f);
+		expect_the_latch_at_the_next_start(f);
+	}
+}
+
+static void a_directory_is_back_a_second_after_it_can_be_made_again(void **state)
+{
+	struct fixture *f = *state;
+	char parent[128];
+
+	latch_and_settle(f);
+	snprintf(parent, sizeof(parent), "%s/var", f->root);
+	remove_tree(parent);
+	block_the_path(f);
+	for (int i = 0; i < 100; i++)
+		pass_s(f, 1);
+	expect_problem(f, "Not a directory");
+	unlink(parent);
+	pass_s(f, 1);
+	crash(f);
+	expect_the_latch_at_the_next_start(f);
 }
 
 static void a_directory_that_cannot_be_made_is_a_problem_but_no_failure(void **state)
@@ -230,6 +294,8 @@ int run_disk_tests(void)
 		STORE_TEST(a_disk_that_takes_10_s_a_write_blocks_nobody_and_is_one_problem),
 		STORE_TEST(a_stop_leaves_a_hung_write_behind_which_keeps_the_lock_until_it_ends),
 		STORE_TEST(a_directory_that_is_removed_is_made_again),
+		STORE_TEST(state_that_vanishes_is_back_for_a_stop_and_within_a_second_for_a_crash),
+		STORE_TEST(a_directory_is_back_a_second_after_it_can_be_made_again),
 		STORE_TEST(a_directory_that_cannot_be_made_is_a_problem_but_no_failure),
 		STORE_TEST(state_that_appears_after_the_start_is_not_overwritten),
 		STORE_TEST(files_of_the_wrong_kind_count_as_damaged),

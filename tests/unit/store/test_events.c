@@ -119,7 +119,7 @@ static void the_log_of_a_later_release_is_kept(void **state)
 
 	start(f);
 	stop(f);
-	make_version_2(f, "events");
+	set_version(f, "events", 2);
 	start(f);
 	assert_contains(logged(f), "a later release");
 	assert_true(exists(f, "events.v2"));

@@ -3,15 +3,7 @@
 #include <stdlib.h>
 
 #include "fixture.h"
-
-static struct bytes golden(const char *name)
-{
-	char path[4096];
-
-	assert_non_null(getenv("SOURCE_ROOT"));
-	snprintf(path, sizeof(path), "%s/tests/unit/store/golden/%s", getenv("SOURCE_ROOT"), name);
-	return read_file(path);
-}
+#include "store/identity.h"
 
 static void expect_same(const struct bytes *actual, const struct bytes *expected)
 {
@@ -19,12 +11,12 @@ static void expect_same(const struct bytes *actual, const struct bytes *expected
 	assert_memory_equal(actual->data, expected->data, expected->size);
 }
 
-static void state_of_version_1_is_read_and_written(UNUSED void **state)
+/* Checks what the files of both versions hold. */
+static struct saved_state read_state(const struct bytes *file)
 {
-	CLEANUP(bytes_release) struct bytes file = golden("state-v1"), again = { 0 };
 	struct saved_state saved;
 
-	assert_int_equal(state_decode(file.data, file.size, &saved), 0);
+	assert_int_equal(state_decode(file->data, file->size, &saved), 0);
 	const struct string_memory *string = &saved.memory->strings[0];
 	const struct fault *fault = &saved.memory->latched[0];
 
@@ -42,8 +34,38 @@ static void state_of_version_1_is_read_and_written(UNUSED void **state)
 	assert_true(fault->value == 1.5 && fault->limit == 2 && !known(fault->release));
 	assert_true(fault[1].code == FAULT_EMERGENCY_STOP && fault[1].string == -1);
 	assert_string_equal(fault[1].detail, "pressed");
+	assert_true(saved.identities[0].named);
+	return saved;
+}
 
-	state_encode(&again, 7, &saved.names, saved.memory);
+static void state_of_version_1_is_read(UNUSED void **state)
+{
+	CLEANUP(bytes_release) struct bytes file = golden("state-v1");
+	struct saved_state saved = read_state(&file);
+
+	assert_int_equal(saved.identities[0].buses.count, 0);
+	assert_int_equal(saved.memory->strings[0].switching.precharge_tries, 0);
+	memory_free(saved.memory);
+}
+
+static void state_of_version_2_is_read_and_written(UNUSED void **state)
+{
+	struct chain_config chain = { .bus = { BUS_I2C, "/dev/i2c-1", .address = 0x2c } };
+	struct string_config string = { .named = true, .n_chains = 1, .chains = &chain };
+	CLEANUP(bytes_release) struct bytes file = golden("state-v2"), again = { 0 };
+	struct saved_state saved = read_state(&file);
+	const struct switch_memory *switching = &saved.memory->strings[0].switching;
+
+	assert_true(switching->precharge_tries == 2 && switching->wrong_way_tries == 1);
+	assert_true(switching->wrong_way_ah == 0.25 && switching->recent_a == -30);
+
+	string.switching.contactors[CONTACTOR_PRECHARGE].coil = (struct gpio_config){ true, "gpiochip0", "PRECHARGE" };
+	string.switching.contactors[CONTACTOR_POSITIVE].coil = (struct gpio_config){ true, "/dev/gpiochip0", "", 17 };
+	struct string_identity identity = identity_of(&string);
+
+	assert_int_equal(saved.identities[0].buses.of[0], identity.buses.of[0]);
+	assert_int_equal(saved.identities[0].coils.of[1], identity.coils.of[1]);
+	state_encode(&again, 7, &saved.names, &identity, saved.memory);
 	memory_free(saved.memory);
 	expect_same(&again, &file);
 }
@@ -125,7 +147,7 @@ static int decode_any(const uint8_t *data, size_t size)
 	return summary.n_records == 2 || counters_decode(data, size, &counters) == 0 ? 0 : -EBADMSG;
 }
 
-static const char *const names[] = { "state-v1", "counters-v1", "events-v1", "blackbox-v1" };
+static const char *const names[] = { "state-v1", "state-v2", "counters-v1", "events-v1", "blackbox-v1" };
 
 static void every_flipped_bit_and_every_lost_end_is_noticed(UNUSED void **state)
 {
@@ -170,7 +192,8 @@ static void nonsense_under_a_good_checksum_is_refused_or_harmless(UNUSED void **
 int run_format_tests(void)
 {
 	const struct CMUnitTest tests[] = {
-		cmocka_unit_test(state_of_version_1_is_read_and_written),
+		cmocka_unit_test(state_of_version_1_is_read),
+		cmocka_unit_test(state_of_version_2_is_read_and_written),
 		cmocka_unit_test(counters_of_version_1_are_read_and_written),
 		cmocka_unit_test(events_of_version_1_are_read_and_written),
 		cmocka_unit_test(a_black_box_of_version_1_is_read),

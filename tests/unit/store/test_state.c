@@ -40,6 +40,7 @@ static void a_clean_stop_keeps_everything(void **state)
 
 	start(f);
 	f->memory->strings[0].held_open = true;
+	f->memory->strings[0].switching = (struct switch_memory){ 2, 1, 0.25, -30 };
 	f->memory->strings[0].gauge.slots[15] = 0.625;
 	f->memory->strings[0].cells[15].slots[7] = 3.5F;
 	latch(f, -1, FAULT_EMERGENCY_STOP);
@@ -47,6 +48,10 @@ static void a_clean_stop_keeps_everything(void **state)
 
 	start(f);
 	assert_true(f->memory->strings[0].held_open);
+	assert_int_equal(f->memory->strings[0].switching.precharge_tries, 2);
+	assert_int_equal(f->memory->strings[0].switching.wrong_way_tries, 1);
+	assert_near(f->memory->strings[0].switching.wrong_way_ah, 0.25, 0);
+	assert_near(f->memory->strings[0].switching.recent_a, -30, 0);
 	assert_near(f->memory->strings[0].gauge.slots[15], 0.625, 0);
 	assert_near(f->memory->strings[0].cells[15].slots[7], 3.5, 0);
 	assert_false(known(f->memory->strings[0].cells[15].slots[6]));
@@ -190,15 +195,15 @@ static void state_of_a_later_release_is_kept_and_counts_as_a_loss(void **state)
 	struct fixture *f = *state;
 
 	run_and_latch(f);
-	make_version_2(f, "state.1");
+	set_version(f, "state.1", 3);
 	start(f);
 	assert_true(f->memory->lost);
 	assert_non_null(find_latched(f, 0, LIMIT_DEEP_DISCHARGE));
 	assert_contains(logged(f), "a later release");
 
-	CLEANUP(bytes_release) struct bytes kept = read_file(path_of(f, "state.1.v2"));
+	CLEANUP(bytes_release) struct bytes kept = read_file(path_of(f, "state.1.v3"));
 
-	assert_int_equal(kept.data[4], 2);
+	assert_int_equal(kept.data[4], 3);
 }
 
 static void a_latch_with_an_unknown_name_counts_as_a_loss(void **state)
@@ -246,7 +251,7 @@ static void a_changed_topology_keeps_what_still_applies(void **state)
 	assert_false(known(f->memory->strings[2].cells[0].slots[0]));
 }
 
-static void a_flood_of_commands_is_bounded_and_delays_no_latch(void **state)
+static void a_flood_of_commands_is_bounded_and_delays_no_latch_or_try(void **state)
 {
 	struct fixture *f = *state;
 
@@ -262,9 +267,12 @@ static void a_flood_of_commands_is_bounded_and_delays_no_latch(void **state)
 
 	latch(f, 1, FAULT_CONTACTOR_WELDED);
 	save_urgently(f);
+	f->memory->strings[0].switching.precharge_tries = 2;
+	save_urgently(f);
 	crash(f);
 	start(f);
 	assert_non_null(find_latched(f, 1, FAULT_CONTACTOR_WELDED));
+	assert_int_equal(f->memory->strings[0].switching.precharge_tries, 2);
 	assert_true(f->memory->strings[1].held_open);
 }
 
@@ -283,7 +291,7 @@ int run_state_tests(void)
 		STORE_TEST(state_of_a_later_release_is_kept_and_counts_as_a_loss),
 		STORE_TEST(a_latch_with_an_unknown_name_counts_as_a_loss),
 		STORE_TEST(a_changed_topology_keeps_what_still_applies),
-		STORE_TEST(a_flood_of_commands_is_bounded_and_delays_no_latch),
+		STORE_TEST(a_flood_of_commands_is_bounded_and_delays_no_latch_or_try),
 	};
 
 	return cmocka_run_group_tests_name("state", tests, NULL, NULL);
