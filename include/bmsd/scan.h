@@ -57,8 +57,9 @@ struct chain_scan {
 
 struct chain_demand {
 	bool charge_fet, discharge_fet; /* only on the chain that drives an afe-fets switch */
-	/* With one MOSFET on: the core turns the other on too, in the first scan that shows current through this one.
-	 */
+	/* The core holds a trip against that direction, and answers for it even while it asks for that MOSFET. */
+	bool charge_barred, discharge_barred;
+	/* With one MOSFET on: the core turns the other on too, in the first scan that shows current. */
 	bool second_fet_on_call;
 	/* Changes when the core lets go of the over-current, short-circuit and switch alarms that a chip latches. */
 	unsigned clear_serial;

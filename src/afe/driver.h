@@ -21,8 +21,9 @@ struct afe_context {
 struct afe;
 
 /*
- * The alert line opens the switch the moment it is asserted, so a driver routes to it only what is a trip in
- * enum module_alarm, and keeps its own diagnostics off it.
+ * An alert line that stays asserted, with no alarm to explain it, opens the switch. So a driver routes to it only what
+ * is a trip in enum module_alarm, keeps its own diagnostics off it, and releases it in the scan that finds the cause
+ * gone.
  */
 struct afe_driver {
 	/* Allocates all it will need and opens its ports, without traffic. */
@@ -76,6 +77,15 @@ static inline unsigned afe_module_number(const struct afe_context *context, size
 void afe_scan_problem(struct chain_scan *scan, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Adds an alarm. The first trip's text is kept, and replaces that of an advisory. */
 void afe_scan_alarm(struct module_scan *module, enum module_alarm alarm, const char *format, ...) PRINTF_LIKE(3, 4);
+/* The same for a comparator that has not waited out the limit's delay. The cause must be there in this very scan. */
+void afe_scan_undelayed_alarm(struct module_scan *module, enum module_alarm alarm, const char *format, ...)
+	PRINTF_LIKE(3, 4);
+/*
+ * A bit for each cell, or each temperature, that a scan does not show to be within the limit's trip value. It tells a
+ * cause that lasts from a spike that a sticky flag has caught since the previous scan.
+ */
+unsigned afe_readings_past(const struct afe_context *context, size_t module, const struct module_scan *scan,
+			   enum limit_id limit);
 /* Stores configured temperature `index` from its pin's share of the reference, or marks it open or shorted. */
 void afe_scan_temperature(struct module_scan *module, const struct module_config *config, size_t index, double ratio);
 /* Amperes from a shunt voltage, with `invert` applied. */
@@ -94,6 +104,8 @@ double thermistor_ratio(const struct thermistor_config *thermistor, double tempe
  * towards the trip limit, and chooses a delay no shorter than the limit's where the chip has one.
  */
 double afe_backstop(const struct config *config, enum limit_id limit);
+/* Further out, for a comparator that opens the switch by itself and cannot wait out the limit's delay. */
+double afe_gross_backstop(const struct config *config, enum limit_id limit);
 
 /* A register dump is a table of these. */
 struct afe_field {

@@ -107,6 +107,15 @@ static void release_chip_latches(struct string_state *string)
 		string->demands[i].clear_serial++;
 }
 
+/* A chip that opens both MOSFETs for a fault of one direction may then leave that direction to the core. */
+static void tell_barred(struct string_state *string, unsigned blocked)
+{
+	for (size_t i = 0; i < string->own->n_chains; i++) {
+		string->demands[i].charge_barred = blocked & DIRECTION_CHARGE;
+		string->demands[i].discharge_barred = blocked & DIRECTION_DISCHARGE;
+	}
+}
+
 static void protect_string(struct core *core, struct string_state *string)
 {
 	struct summary *summary = &string->snapshot->summary;
@@ -122,6 +131,7 @@ static void protect_string(struct core *core, struct string_state *string)
 
 	switching_step(string, &verdict, &neighbours);
 	release_chip_latches(string);
+	tell_barred(string, verdict.blocked);
 	string->snapshot->suspect = verdict.doubts_readings || !summary->valid;
 
 	string->ever_decided |= string->switching.phase != PHASE_OPEN || verdict.blocked ||

@@ -15,7 +15,6 @@ static const struct monitor {
 	enum module_alarm alarm;
 	const char *text;
 } monitors[] = {
-	{ REG_FMEA2, FMEA2_TEMP, ALARM_TEMPERATURE, "ALRTTEMP: the die is above 115 C" },
 	{ REG_FMEA1, FMEA1_OSC, ALARM_INTERNAL, "ALRTOSC1/2: the 32 kHz oscillator is off its frequency" },
 	{ REG_STATUS2, STATUS2_OSC3, ALARM_INTERNAL, "ALRTOSC3: the 16 MHz oscillator is off its frequency" },
 	{ REG_STATUS2, STATUS2_INTBUS, ALARM_INTERNAL, "ALRTINTBUS: a transfer on the internal bus failed" },
@@ -111,6 +110,8 @@ void max17852_report_monitors(const struct afe *afe, size_t module, struct modul
 	for (const struct monitor *monitor = monitors; monitor < monitors + ARRAY_SIZE(monitors); monitor++)
 		if (seen[monitor->address] & monitor->bits)
 			afe_scan_alarm(result, monitor->alarm, "%s", monitor->text);
+	if (seen[REG_FMEA2] & FMEA2_TEMP)
+		afe_scan_undelayed_alarm(result, ALARM_TEMPERATURE, "ALRTTEMP: the die is above 115 C");
 	if (has_lost_a_wire(afe, module))
 		afe_scan_alarm(result, ALARM_ADVISORY, "ALRTCOMMSE: a receiver has only one of its two wires");
 }
@@ -131,16 +132,16 @@ static void report_cells(const struct afe *afe, size_t module, bool over, struct
 		double beyond_v = over ? cell_v - threshold_v : threshold_v - cell_v;
 		const char *name = by_adc & BIT(channel) ? "ALRT" : "ALRTCOMP";
 
-		afe_scan_alarm(result, over ? ALARM_OVERVOLTAGE : ALARM_UNDERVOLTAGE,
-			       "%s%s on channel %u, which the ADC reads as %.3f V", name, over ? "OV" : "UV",
-			       channel + 1, cell_v);
+		afe_scan_undelayed_alarm(result, over ? ALARM_OVERVOLTAGE : ALARM_UNDERVOLTAGE,
+					 "%s%s on channel %u, which the ADC reads as %.3f V", name, over ? "OV" : "UV",
+					 channel + 1, cell_v);
 		if (comparable && (by_comparator & BIT(channel) ? -beyond_v : beyond_v) > DISAGREEMENT_V)
 			afe_scan_alarm(result, ALARM_SELF_TEST, "the comparator and the ADC disagree");
 	}
 	for (EACH_BIT(channel, by_adc & config->bus_bars))
-		afe_scan_alarm(result, over ? ALARM_OVERVOLTAGE : ALARM_UNDERVOLTAGE,
-			       "ALRT%s: the bus bar on channel %u drops %.3f V", over ? "OV" : "UV", channel + 1,
-			       max17852_bipolar_v(afe, module, channel));
+		afe_scan_undelayed_alarm(result, over ? ALARM_OVERVOLTAGE : ALARM_UNDERVOLTAGE,
+					 "ALRT%s: the bus bar on channel %u drops %.3f V", over ? "OV" : "UV",
+					 channel + 1, max17852_bipolar_v(afe, module, channel));
 }
 
 void max17852_report_limits(const struct afe *afe, size_t module, struct module_scan *result)
@@ -157,9 +158,9 @@ void max17852_report_limits(const struct afe *afe, size_t module, struct module_
 		unsigned pin = config->temperatures[i].input;
 
 		if (((hot | cold) & BIT(pin)) && known(result->temperature_c[i]))
-			afe_scan_alarm(result, ALARM_TEMPERATURE, "%s on pin %u, at %.1f C",
-				       hot & BIT(pin) ? "ALRTAUXUV (hot)" : "ALRTAUXOV (cold)", pin,
-				       result->temperature_c[i]);
+			afe_scan_undelayed_alarm(result, ALARM_TEMPERATURE, "%s on pin %u, at %.1f C",
+						 hot & BIT(pin) ? "ALRTAUXUV (hot)" : "ALRTAUXOV (cold)", pin,
+						 result->temperature_c[i]);
 	}
 }
 

@@ -171,8 +171,8 @@ static void report_module(struct afe *afe, size_t module, struct window window, 
 		return;
 	}
 	report_cells(afe, module, own);
-	mc33775a_status_report(afe, module, own);
 	mc33775a_pins_report(afe, module, own);
+	mc33775a_status_report(afe, module, own);
 	mc33775a_checks_report(afe, module, own);
 	mc33775a_balance_report(afe, module, window.longest_us, own);
 }

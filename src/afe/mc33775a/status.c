@@ -52,16 +52,13 @@ void mc33775a_status_queue(struct afe *afe)
 		afe->devices[afe->next_status].status.due = true;
 	}
 
+	/* The first module knows of every alarm on the line. */
+	afe->devices[0].status.due |= mc33775a_alarm_is_chained(afe->context->chain);
+
 	/* From the far end, since an alarm that was passed on can be cleared only after its source. */
 	for (size_t module = afe->n_present; module-- > 0;)
 		if (afe->devices[module].status.due || afe->alarm_passed_on)
 			queue_module(afe, module);
-
-	/* The first module knows of every alarm on the line. */
-	struct status *first = &afe->devices[0].status;
-
-	if (afe->n_present > 0 && !first->reading && mc33775a_alarm_is_chained(afe->context->chain))
-		mc33775a_link_read(&afe->link, device_of(0), FEH_ALARM_OUT_REASON, &first->reason, 1);
 }
 
 static bool has_alarm(const struct device *device)
@@ -95,16 +92,40 @@ static void take_module(struct afe *afe, size_t module)
 		mc33775a_lose(afe, module, "has lost the setting at 0x%04X", setting->address);
 }
 
-void mc33775a_status_take(struct afe *afe)
+static void take_modules(struct afe *afe)
 {
-	struct status *first = &afe->devices[0].status;
-
 	for (size_t module = afe->n_present; module-- > 0;)
 		if (afe->devices[module].status.reading)
 			take_module(afe, module);
+}
 
-	first->due |= first->reason != 0;
+/* Left to the next scan, an alarm from further up would hold the line for a whole period with nothing to explain it. */
+static void trace_alarm(struct afe *afe, uint64_t already_read)
+{
+	for (size_t module = afe->n_present; module-- > 0;) {
+		if (already_read >> module & 1)
+			mc33775a_link_read(&afe->link, device_of(module), FEH_ALARM_OUT_REASON,
+					   &afe->devices[module].status.reason, 1);
+		else
+			queue_module(afe, module);
+	}
+	mc33775a_link_flush(&afe->link);
+	take_modules(afe);
+}
+
+void mc33775a_status_take(struct afe *afe)
+{
+	struct status *first = &afe->devices[0].status;
+	bool expected = afe->alarm_passed_on;
+	uint64_t already_read = 0;
+
+	for (size_t module = 0; module < afe->n_present; module++)
+		already_read |= (uint64_t)afe->devices[module].status.reading << module;
+	take_modules(afe);
+
 	afe->alarm_passed_on = first->reason & EVENT_ALARM_INPUT;
+	if (afe->alarm_passed_on && !expected && !afe->link.timed_out)
+		trace_alarm(afe, already_read);
 }
 
 void mc33775a_status_clear(struct afe *afe, size_t module)
@@ -138,30 +159,49 @@ static bool reads_beyond_limits(const struct module_config *config, const struct
 	return beyond;
 }
 
-static void report_limits(const struct module_config *config, const struct device *device, struct module_scan *scan)
+static unsigned channels_past(const struct afe *afe, size_t module, const struct module_scan *scan, enum limit_id limit)
 {
-	const uint16_t *flags = device->status.flags;
-	unsigned over = flags[FLAGS_OV] & config->channels, under = flags[FLAGS_UV1] & config->channels;
-	unsigned hot = flags[FLAGS_AIN_UV] & device->settings.guarded_pins;
-	unsigned cold = flags[FLAGS_AIN_OV] & device->settings.guarded_pins;
+	return afe_cells_to_channels(module_of(afe, module),
+				     (uint16_t)afe_readings_past(afe->context, module, scan, limit));
+}
+
+static unsigned pins_past(const struct afe *afe, size_t module, const struct module_scan *scan, enum limit_id limit)
+{
+	unsigned pins = 0;
+
+	for (unsigned left = afe_readings_past(afe->context, module, scan, limit); left; left &= left - 1)
+		pins |= BIT(module_of(afe, module)->temperatures[__builtin_ctz(left)].input);
+	return pins & afe->devices[module].settings.guarded_pins;
+}
+
+/* The flags catch any spike, so each counts only where this scan's reading shows its cause. */
+static void report_limits(const struct afe *afe, size_t module, struct module_scan *scan)
+{
+	const struct module_config *config = module_of(afe, module);
+	const uint16_t *flags = afe->devices[module].status.flags;
+	unsigned over = flags[FLAGS_OV] & channels_past(afe, module, scan, LIMIT_CELL_OVERVOLTAGE);
+	unsigned under = flags[FLAGS_UV1] & channels_past(afe, module, scan, LIMIT_CELL_UNDERVOLTAGE);
+	unsigned hot = flags[FLAGS_AIN_UV] & pins_past(afe, module, scan, LIMIT_DISCHARGE_OVERTEMPERATURE);
+	unsigned cold = flags[FLAGS_AIN_OV] & pins_past(afe, module, scan, LIMIT_DISCHARGE_UNDERTEMPERATURE);
 
 	if (over)
-		afe_scan_alarm(scan, ALARM_OVERVOLTAGE, "cell %u reached the chip's OV limit",
-			       cell_number(config, (unsigned)__builtin_ctz(over)));
+		afe_scan_undelayed_alarm(scan, ALARM_OVERVOLTAGE, "cell %u reached the chip's OV limit",
+					 cell_number(config, (unsigned)__builtin_ctz(over)));
 	if (under)
-		afe_scan_alarm(scan, ALARM_UNDERVOLTAGE, "cell %u reached the chip's UV1 limit",
-			       cell_number(config, (unsigned)__builtin_ctz(under)));
+		afe_scan_undelayed_alarm(scan, ALARM_UNDERVOLTAGE, "cell %u reached the chip's UV1 limit",
+					 cell_number(config, (unsigned)__builtin_ctz(under)));
 	if (hot)
-		afe_scan_alarm(scan, ALARM_TEMPERATURE, "AIN%d is too hot, or shorted", __builtin_ctz(hot));
+		afe_scan_undelayed_alarm(scan, ALARM_TEMPERATURE, "AIN%d is too hot, or shorted", __builtin_ctz(hot));
 	if (cold)
-		afe_scan_alarm(scan, ALARM_TEMPERATURE, "AIN%d is too cold, or open", __builtin_ctz(cold));
+		afe_scan_undelayed_alarm(scan, ALARM_TEMPERATURE, "AIN%d is too cold, or open", __builtin_ctz(cold));
 }
 
 void mc33775a_status_report(struct afe *afe, size_t module, struct module_scan *scan)
 {
 	struct device *device = &afe->devices[module];
 
-	report_limits(module_of(afe, module), device, scan);
+	if (has_alarm(device))
+		report_limits(afe, module, scan);
 	for (enum fault_register i = 0; i < FAULTS_COM; i++) {
 		unsigned faults = device->status.faults[i] & defined_faults[i], trips = faults & tripping_faults[i];
 

@@ -140,6 +140,27 @@ static void take_supply_flags(struct afe *afe, struct device *device)
 		queue_write(afe, device, REG_SYS_CFG2, device->settings[REG_SYS_CFG2]);
 }
 
+/* The cyclic conversions set these flags for any spike. Those that are returned have a cause in this scan too. */
+static unsigned lasting_limits(const struct afe *afe, const struct device *device, const struct module_scan *module)
+{
+	static const struct {
+		uint16_t bit;
+		enum limit_id limit;
+	} limits[] = {
+		{ FAULT1_CT_OV, LIMIT_CELL_OVERVOLTAGE },
+		{ FAULT1_CT_UV, LIMIT_CELL_UNDERVOLTAGE },
+		{ FAULT1_AN_OT, LIMIT_DISCHARGE_OVERTEMPERATURE },
+		{ FAULT1_AN_UT, LIMIT_DISCHARGE_UNDERTEMPERATURE },
+	};
+	unsigned lasting = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(limits); i++)
+		if ((reg(device, REG_FAULT1) & limits[i].bit) &&
+		    afe_readings_past(afe->context, device->node.position, module, limits[i].limit))
+			lasting |= limits[i].bit;
+	return lasting;
+}
+
 static void raise_alarms(const struct afe *afe, struct device *device, struct module_scan *module)
 {
 	char place[16];
@@ -148,7 +169,10 @@ static void raise_alarms(const struct afe *afe, struct device *device, struct mo
 		if (!flag->alarm || (flag->mc33772c_only && !device->weak_supply))
 			continue;
 		name_place(device, flag, place, sizeof(place));
-		afe_scan_alarm(module, flag->alarm, "%s%s: %s", flag->name, place, flag->meaning);
+		if (flag->address != REG_FAULT1 || !(flag->bit & FAULT1_LIMITS))
+			afe_scan_alarm(module, flag->alarm, "%s%s: %s", flag->name, place, flag->meaning);
+		else if (flag->bit & lasting_limits(afe, device, module))
+			afe_scan_undelayed_alarm(module, flag->alarm, "%s%s: %s", flag->name, place, flag->meaning);
 	}
 
 	if (reg(device, REG_FAULT1) & (FAULT1_COM_ERR | FAULT1_COM_ERR_OVR))
@@ -176,12 +200,12 @@ void mc3377xc_queue_faults_read(struct afe *afe, struct device *device)
 }
 
 /*
- * Each edge of the alert line stops both directions, and a lasting cause would make one per conversion. So that a
- * charger can cure an undervoltage, and a load an overvoltage, those stay off the pin while scans are reporting them.
+ * Each edge of the alert line starts a scan, and a lasting cause would make one per conversion. So an undervoltage or
+ * overvoltage, which can take hours to cure, stays off the pin while scans are reporting it.
  */
-static void mute_reported_limits(struct afe *afe, struct device *device)
+static void mute_reported_limits(struct afe *afe, struct device *device, const struct module_scan *module)
 {
-	unsigned present = reg(device, REG_FAULT1) & (FAULT1_CT_OV | FAULT1_CT_UV);
+	unsigned present = lasting_limits(afe, device, module) & (FAULT1_CT_OV | FAULT1_CT_UV);
 
 	if (!present && !device->muted)
 		return;
@@ -197,7 +221,7 @@ static void mute_reported_limits(struct afe *afe, struct device *device)
 void mc3377xc_take_faults(struct afe *afe, uint64_t set, struct chain_scan *scan)
 {
 	FOR_EACH_DEVICE(afe, set)
-		mute_reported_limits(afe, device);
+		mute_reported_limits(afe, device, &scan->modules[device->node.position]);
 	FOR_EACH_DEVICE(afe, set)
 		if (has_news(device))
 			queue_details_and_clear(afe, device);

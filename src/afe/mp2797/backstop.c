@@ -10,6 +10,9 @@
 
 #define OC_FINE_STEP_MS 5
 #define OC_COARSE_STEP_MS 40
+/* Ripple stays above its mean for 5 ms at a time, and peaks at twice the mean. */
+#define OC_LEAST_STEPS 2
+#define RIPPLE_PEAK_FACTOR 2
 #define SC_LEAST_US 100
 #define SC_STEP_US 200
 #define SHORT_CIRCUIT_FACTOR 2
@@ -58,6 +61,19 @@ static double after_core_ms(const struct build *build, enum limit_id limit)
 	       FASTEST_CLOCK;
 }
 
+/*
+ * The threshold of a stage that cannot wait for the core. Where it would open the MOSFETs it moves out to what is
+ * grossly past the limit. Elsewhere it only raises an alarm, and the core waits out the delay.
+ */
+static double undelayed_backstop(struct build *build, enum limit_id limit, uint32_t fault)
+{
+	if (!build->context->drives_fets)
+		build->settings->undelayed |= fault;
+	else if (build->config->limits[limit].delay_ms > 0)
+		return afe_gross_backstop(build->config, limit);
+	return afe_backstop(build->config, limit);
+}
+
 static const struct voltage_stage {
 	const char *name;
 	enum limit_id limit;
@@ -87,11 +103,13 @@ static const struct voltage_stage {
 static bool set_voltage_threshold(struct build *build, const struct voltage_stage *stage)
 {
 	const struct limit_config *limit = &build->config->limits[stage->limit];
-	double steps =
-		steps_beyond(limit->trip, afe_backstop(build->config, stage->limit), stage->step_v, stage->rising);
+	double wanted_periods = ceil(after_core_ms(build, stage->limit) / MONITOR_PERIOD_MS);
+	unsigned periods = (unsigned)fmin(wanted_periods, field_max(stage->delay));
+	double backstop_v = stage->control == REG_CELLFT_CTRL && periods < wanted_periods
+				    ? undelayed_backstop(build, stage->limit, stage->fault)
+				    : afe_backstop(build->config, stage->limit);
+	double steps = steps_beyond(limit->trip, backstop_v, stage->step_v, stage->rising);
 	unsigned code = (unsigned)fmin(fmax(steps, 0), field_max(stage->threshold));
-	unsigned periods =
-		(unsigned)fmin(ceil(after_core_ms(build, stage->limit) / MONITOR_PERIOD_MS), field_max(stage->delay));
 	double threshold_v = code * stage->step_v;
 	bool usable = stage->rising ? threshold_v > limit->trip : threshold_v < limit->trip;
 
@@ -194,7 +212,7 @@ static bool set_overcurrent(struct build *build, const struct comparator *compar
 	double delay_ms = fast ? limit->delay_ms / FASTEST_CLOCK : after_core_ms(build, id);
 	bool coarse = delay_ms > OC_DGL_STEPS * OC_FINE_STEP_MS;
 	unsigned step_ms = coarse ? OC_COARSE_STEP_MS : OC_FINE_STEP_MS;
-	unsigned steps = (unsigned)CLAMP(ceil(delay_ms / step_ms), 1, OC_DGL_STEPS);
+	unsigned steps = (unsigned)CLAMP(ceil(delay_ms / step_ms), OC_LEAST_STEPS, OC_DGL_STEPS);
 
 	mp2797_set_field(build->settings, comparator->delay_reg, comparator->delay_field,
 			 steps | (coarse ? OC_DGL_RNG : 0));
@@ -218,8 +236,11 @@ static bool set_short_circuit(struct build *build, const struct comparator *comp
 	double wanted_a = chain->options[option];
 	unsigned steps = (mp2797_option(chain, option + 1) - SC_LEAST_US + SC_STEP_US - 1) / SC_STEP_US;
 
-	if (!known(wanted_a))
+	if (!known(wanted_a)) {
 		wanted_a = SHORT_CIRCUIT_FACTOR * fmax(afe_backstop(config, slow), afe_backstop(config, fast));
+		/* The steps are coarse, and rounding must not bring this stage within the reach of ripple. */
+		trip_a = fmax(trip_a, RIPPLE_PEAK_FACTOR * config->limits[slow].trip);
+	}
 	if (!known(wanted_a))
 		wanted_a = INFINITY;
 
@@ -228,7 +249,7 @@ static bool set_short_circuit(struct build *build, const struct comparator *comp
 		    (SC_LEAST_US + steps * SC_STEP_US) / 1000.0);
 }
 
-static void build_currents(struct build *build)
+static void build_currents(struct build *build, uint32_t suspended)
 {
 	static const struct flow {
 		enum limit_id slow, fast;
@@ -252,7 +273,8 @@ static void build_currents(struct build *build)
 	if (set_short_circuit(build, &sc_charge, charge->short_circuit, charge->slow, charge->fast))
 		shorts |= SC_CHG_ENABLES;
 
-	mp2797_set_field(settings, REG_OCFT_CTRL, OCFT_ENABLES, over);
+	mp2797_set_field(settings, REG_OCFT_CTRL, OCFT_ENABLES,
+			 suspended & FT_OVERCURRENT ? over & OCFT_MONITORS : over);
 	mp2797_set_field(settings, REG_OCFT_CTRL, CURRENT_INT_TYPES, INT_TYPES_RISING);
 	mp2797_set_field(settings, REG_SCFT_CTRL, SCFT_ENABLES, shorts);
 	mp2797_set_field(settings, REG_SCFT_CTRL, CURRENT_INT_TYPES, INT_TYPES_RISING);
@@ -318,7 +340,7 @@ static void build_thermistors(struct build *build, uint32_t suspended)
 		enum limit_id limit = stages[mp2797_is_reversed(build->context) ? i % 2 : i].limit;
 
 		set_ntc_threshold(build, stages[i].name, stages[i].reg, &cells, build->config->limits[limit].trip,
-				  afe_backstop(build->config, limit));
+				  undelayed_backstop(build, limit, FT_NTC));
 	}
 	set_ntc_threshold(build, "board hot", REG_NTCM_OTHR, &board, board_c, board_c);
 	mp2797_set_field(settings, REG_NTCC_UTHR_CHG, TEMPERATURE_HYST, NTC_HYSTERESIS);
@@ -337,8 +359,8 @@ static void build_thermistors(struct build *build, uint32_t suspended)
 static void build_die(struct build *build)
 {
 	double trip_c = build->config->limits[LIMIT_DIE_OVERTEMPERATURE].trip;
-	double wanted_c =
-		fmax(fmin(afe_backstop(build->config, LIMIT_DIE_OVERTEMPERATURE), DIE_HIGHEST_C), DIE_LOWEST_C);
+	double wanted_c = fmax(fmin(undelayed_backstop(build, LIMIT_DIE_OVERTEMPERATURE, FT_DIE_TEMP), DIE_HIGHEST_C),
+			       DIE_LOWEST_C);
 	double steps = steps_beyond(trip_c - DIE_OFFSET_C, wanted_c - DIE_OFFSET_C, DIE_MONITOR_STEP_C, true);
 
 	mp2797_set_field(build->settings, REG_DIE_OT, MONITOR_VALUE, (unsigned)fmin(steps, MONITOR_STEPS - 1));
@@ -356,7 +378,7 @@ void mp2797_backstop_build(struct mp2797_settings *settings, const struct afe_co
 	mp2797_set_bits(settings, REG_FT0_CFG, CELL_UV_REC | CELL_OV_REC | NTC_STBY_MODES, false);
 
 	build_voltages(&build, suspended);
-	build_currents(&build);
+	build_currents(&build, suspended);
 	build_thermistors(&build, suspended);
 	build_die(&build);
 	mp2797_set_bits(settings, REG_SELF_CFG, RAIL_AND_ADC_CHECKS | OTP_CRC_EN | V3P3_VDD_FAULT_EN | OTP_FAULT_EN,

@@ -47,7 +47,9 @@ static int set_outputs(struct afe *afe, UNUSED size_t module, struct error *erro
 
 static int set_fets(struct afe *afe, const struct chain_demand *demand, struct error *error)
 {
-	return mp2797_explain(afe, mp2797_fets_command(afe, mp2797_fets_wanted(afe, demand)), error);
+	int r = mp2797_switch_off(afe, demand);
+
+	return mp2797_explain(afe, r < 0 ? r : mp2797_switch_on(afe, demand), error);
 }
 
 /*

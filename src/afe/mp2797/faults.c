@@ -1,4 +1,6 @@
 /* The chip's own faults: what they mean, when they are cleared, and which MOSFET may be on meanwhile. */
+#include <stdio.h>
+
 #include "afe/mp2797/state.h"
 
 /* Two checks have an interrupt but no fault bit; they take places that FT_STS2 leaves free. */
@@ -8,9 +10,8 @@
 #define FT_RESETS BIT(31)
 #define RESET_FORGIVEN_US (60 * US_PER_S)
 
-#define FT_HELD (FT_OC1_DCHG | FT_OC2_DCHG | FT_OC_CHG | FT_SC_DCHG | FT_SC_CHG | FT_DRIVER)
+#define FT_HELD (FT_OVERCURRENT | FT_SC_DCHG | FT_SC_CHG | FT_DRIVER)
 #define OVERCURRENT_ALARMS (ALARM_CHARGE_OVERCURRENT | ALARM_DISCHARGE_OVERCURRENT)
-#define FT_NTC (FT_NTC_HOT | FT_NTC_COLD)
 
 /* Every cause raises a flag or a fault when it appears, so the live status of a quiet chip is read only this often. */
 #define QUIET_SCANS 10
@@ -131,20 +132,45 @@ static uint32_t temperatures_beyond(const struct afe *afe, uint8_t hot_reg, uint
 	return beyond;
 }
 
+static uint32_t temperatures_past(const struct afe *afe, const struct module_scan *module, enum limit_id hot,
+				  enum limit_id cold)
+{
+	return (afe_readings_past(afe->context, 0, module, hot) ? FT_NTC_HOT : 0) |
+	       (afe_readings_past(afe->context, 0, module, cold) ? FT_NTC_COLD : 0);
+}
+
+static uint32_t readings_past(const struct afe *afe, const struct module_scan *module)
+{
+	const struct limit_config *limits = afe->context->config->limits;
+	double sum_v = 0;
+
+	for (size_t i = 0; i < afe->context->chain->modules->n_cells; i++)
+		sum_v += module->cell_v[i];
+
+	return (afe_readings_past(afe->context, 0, module, LIMIT_CELL_OVERVOLTAGE) ? FT_CELL_OV : 0) |
+	       (afe_readings_past(afe->context, 0, module, LIMIT_CELL_UNDERVOLTAGE) ? FT_CELL_UV : 0) |
+	       (sum_v > limits[LIMIT_STRING_OVERVOLTAGE].trip ? FT_VTOP_OV : 0) |
+	       (sum_v < limits[LIMIT_STRING_UNDERVOLTAGE].trip ? FT_VTOP_UV : 0) |
+	       (module->die_c > limits[LIMIT_DIE_OVERTEMPERATURE].trip ? FT_DIE_TEMP : 0) |
+	       temperatures_past(afe, module, LIMIT_CHARGE_OVERTEMPERATURE, LIMIT_CHARGE_UNDERTEMPERATURE) |
+	       temperatures_past(afe, module, LIMIT_DISCHARGE_OVERTEMPERATURE, LIMIT_DISCHARGE_UNDERTEMPERATURE);
+}
+
 /*
  * The chip has one fault for both directions, and turns to the discharge limits as soon as the charge current stops.
  * So the readings tell which limit it was, and keep a charge fault alive. Returns those that are kept.
  */
-static uint32_t follow_temperatures(struct afe *afe, uint32_t shown)
+static uint32_t follow_temperatures(struct afe *afe, uint32_t shown, const struct module_scan *module)
 {
 	uint32_t earlier = afe->faults.reported & FT_NTC;
 
-	if (!((shown | earlier) & FT_NTC)) {
+	if (!((shown | earlier | afe->faults.past) & FT_NTC)) {
 		afe->faults.any_use = 0;
 		return 0;
 	}
-	afe->faults.any_use =
-		(afe->faults.any_use | temperatures_beyond(afe, REG_NTCC_OTHR_DSG, REG_NTCC_UTHR_DSG)) & shown;
+	afe->faults.any_use &=
+		temperatures_past(afe, module, LIMIT_DISCHARGE_OVERTEMPERATURE, LIMIT_DISCHARGE_UNDERTEMPERATURE);
+	afe->faults.any_use |= temperatures_beyond(afe, REG_NTCC_OTHR_DSG, REG_NTCC_UTHR_DSG);
 	return earlier & temperatures_beyond(afe, REG_NTCC_OTHR_CHG, REG_NTCC_UTHR_CHG);
 }
 
@@ -189,14 +215,17 @@ static void add_alarm(const struct afe *afe, const struct protection *protection
 {
 	enum module_alarm alarm = afe->faults.any_use & protection->fault ? ALARM_TEMPERATURE : protection->alarm;
 	unsigned cells = protection->live == WHOLE_WORD ? afe->link.regs[protection->status] : 0;
+	char place[32] = "";
 
 	if (mp2797_is_reversed(afe->context) && (alarm & OVERCURRENT_ALARMS))
 		alarm ^= OVERCURRENT_ALARMS;
 	if (cells)
-		afe_scan_alarm(module, alarm, "%s on cell %zu", protection->text,
-			       afe->context->chain->modules->first_cell + (size_t)__builtin_ctz(cells) + 1);
+		snprintf(place, sizeof(place), " on cell %zu",
+			 afe->context->chain->modules->first_cell + (size_t)__builtin_ctz(cells) + 1);
+	if (afe->settings.undelayed & protection->fault)
+		afe_scan_undelayed_alarm(module, alarm, "%s%s", protection->text, place);
 	else
-		afe_scan_alarm(module, alarm, "%s", protection->text);
+		afe_scan_alarm(module, alarm, "%s%s", protection->text, place);
 }
 
 void mp2797_faults_report(struct afe *afe, const struct chain_demand *demand, struct module_scan *module)
@@ -208,7 +237,10 @@ void mp2797_faults_report(struct afe *afe, const struct chain_demand *demand, st
 	if (flags(afe) & protection->interrupt)
 		shown |= protection->fault;
 
-	afe->faults.reported = shown | follow_temperatures(afe, shown) | follow_dead_flag(afe, demand);
+	afe->faults.looked = true;
+	afe->faults.past = readings_past(afe, module);
+	shown &= ~afe->settings.undelayed | afe->faults.past;
+	afe->faults.reported = shown | follow_temperatures(afe, shown, module) | follow_dead_flag(afe, demand);
 	FOR_EACH_PROTECTION(protection)
 	if (afe->faults.reported & protection->fault)
 		add_alarm(afe, protection, module);
@@ -220,7 +252,7 @@ void mp2797_faults_report(struct afe *afe, const struct chain_demand *demand, st
 	afe->faults.dropped_out = false;
 }
 
-static unsigned barred_by(const struct afe *afe, uint32_t faults)
+unsigned mp2797_faults_bar(const struct afe *afe, uint32_t faults)
 {
 	unsigned barred = faults & afe->faults.any_use ? ACTIVE_CTRL : 0;
 
@@ -230,13 +262,9 @@ static unsigned barred_by(const struct afe *afe, uint32_t faults)
 	return barred;
 }
 
-/* A MOSFET also stays off for as long as a protection against its direction is disarmed. */
-static int switch_within_faults(struct afe *afe, unsigned wanted)
+bool mp2797_faults_are_latched(const struct afe *afe)
 {
-	afe->fets.barred = latched(afe) || afe->faults.dead_flag
-				   ? ACTIVE_CTRL
-				   : barred_by(afe, afe->faults.reported | afe->faults.suspended);
-	return mp2797_fets_command(afe, wanted);
+	return !afe->faults.looked || latched(afe) || afe->faults.dead_flag;
 }
 
 static int clear_flags(struct afe *afe)
@@ -275,28 +303,12 @@ static int clear_faults(struct afe *afe, uint32_t faults)
 	return r >= 0 && faults ? MP2797_READ(&afe->link, REG_FT_STS1, REG_FT_STS2) : r;
 }
 
-/*
- * Any fault opens both MOSFETs, so no charger could cure an under-voltage. While the core asks for nothing but the
- * curing direction, such a fault keeps its monitor and loses its action. The order matters: off, arm, clear, on.
- */
-int mp2797_faults_act(struct afe *afe, const struct chain_demand *demand)
+int mp2797_faults_clear(struct afe *afe, const struct chain_demand *demand)
 {
-	unsigned wanted = mp2797_fets_wanted(afe, demand);
-	bool only_curing = wanted && !(wanted & barred_by(afe, afe->faults.reported));
-	uint32_t suspend = only_curing ? afe->faults.live : 0;
+	uint32_t still_acting = afe->faults.held | (afe->faults.live & ~afe->faults.suspended);
+	int r = clear_flags(afe);
 
-	if ((afe->link.regs[REG_ACT_CFG] & ACTIVE_CTRL) != afe->fets.command)
-		afe->fets.confirmed = false;
-
-	int r = switch_within_faults(afe, wanted & afe->fets.command);
-
-	if (r >= 0 && (suspend != afe->faults.suspended || !afe->configured))
-		r = mp2797_configure(afe, suspend, NULL);
 	if (r >= 0)
-		r = clear_flags(afe);
-	if (r >= 0)
-		r = clear_dead_flag(afe, wanted);
-	if (r >= 0)
-		r = clear_faults(afe, latched(afe) & ~afe->faults.held & ~(afe->faults.live & ~suspend));
-	return r < 0 ? r : switch_within_faults(afe, wanted);
+		r = clear_dead_flag(afe, mp2797_fets_wanted(afe, demand));
+	return r < 0 ? r : clear_faults(afe, latched(afe) & ~still_acting);
 }

@@ -1,6 +1,7 @@
 /* The MOSFETs, in direct mode and started by an edge, so that only a new command turns one on after a fault. */
 #include "afe/mp2797/state.h"
 
+#define BODY_DIODE_MOST_V 2.0
 #define ACT_CFG_FIELDS (FET_SRC_PINS | FET_CFG_DIRECT | ACTIVE_CTRL | FT_STATE_SEL_LEVEL)
 
 unsigned mp2797_fets_wanted(const struct afe *afe, const struct chain_demand *demand)
@@ -39,6 +40,8 @@ static int prepare_turn_on(struct afe *afe)
 static int write_command(struct afe *afe, unsigned command)
 {
 	afe->fets.command = command;
+	afe->fets.both_on = false;
+	afe->fets.load_side_live &= command != 0;
 	int r = mp2797_put(&afe->link, REG_ACT_CFG, ACT_CFG_FIELDS, FET_CFG_DIRECT | command);
 
 	afe->fets.confirmed = r >= 0;
@@ -63,12 +66,22 @@ static enum fet_state fet_state(const struct afe *afe, unsigned command, unsigne
 {
 	unsigned status = afe->link.regs[REG_FET_STATUS];
 
+	/* The standby MOSFET feeds the load too. */
 	if (!(afe->fets.command & command))
-		return (status & (driver | DRV_TRANS(driver))) == driver ? FET_ON : FET_OFF;
+		return status & (driver == DSG_DRV ? DSG_DRV | SBYDSG_DRV : driver) ? FET_ON : FET_OFF;
 	/* In standby the chip hands the load to the P-MOSFET, and takes it back by itself. */
 	if ((afe->link.regs[REG_PWR_STATUS] & PWR_STATE) == PWR_STATE_STANDBY)
 		return FET_ON;
 	return (status & (driver | DRV_TRANS(driver))) == driver ? FET_ON : FET_TURNING_ON;
+}
+
+/* Current through one MOSFET and the other's body diode holds PACKP at the pack's voltage, but for that diode's drop.
+ */
+static bool load_side_is_live(const struct afe *afe, const struct chain_scan *scan)
+{
+	return (scan->charge_fet == FET_ON) != (scan->discharge_fet == FET_ON) &&
+	       ((afe->link.regs[REG_PWR_STATUS] & (PACK_CHARGING | PACK_DISCHARGING)) ||
+		fabs(scan->load_v - scan->modules->stack_v) < BODY_DIODE_MOST_V);
 }
 
 int mp2797_fets_report(struct afe *afe, struct chain_scan *scan)
@@ -88,6 +101,8 @@ int mp2797_fets_report(struct afe *afe, struct chain_scan *scan)
 
 	scan->charge_fet = fet_state(afe, ACTIVE_CHG, CHG_DRV);
 	scan->discharge_fet = fet_state(afe, ACTIVE_DSG, DSG_DRV);
+	afe->fets.both_on = scan->charge_fet == FET_ON && scan->discharge_fet == FET_ON;
+	afe->fets.load_side_live = load_side_is_live(afe, scan);
 	if (scan->charge_fet != FET_TURNING_ON && scan->discharge_fet != FET_TURNING_ON)
 		afe->fets.turn_on_us = mp2797_now_us(afe);
 	else if (mp2797_now_us(afe) - afe->fets.turn_on_us >

@@ -146,6 +146,7 @@
 #define OC1_DCHG_ENABLES (BIT(0) | BIT(3) | BIT(6)) /* monitor, interrupt and fault */
 #define OC2_DCHG_ENABLES (OC1_DCHG_ENABLES << 1)
 #define OC_CHG_ENABLES (OC1_DCHG_ENABLES << 2)
+#define OCFT_MONITORS GENMASK(2, 0)
 #define OCFT_ENABLES GENMASK(8, 0)
 #define CURRENT_INT_TYPES GENMASK(15, 12)
 #define REG_DSGOC_LIM 0x24
@@ -297,11 +298,13 @@
 #define FT_PCB_HOT BIT(7)
 #define FT_NTC_HOT BIT(8)
 #define FT_NTC_COLD BIT(9)
+#define FT_NTC (FT_NTC_HOT | FT_NTC_COLD)
 #define FT_OC1_DCHG BIT(10)
 #define FT_OC2_DCHG BIT(11)
 #define FT_OC_CHG BIT(12)
 #define FT_SC_DCHG BIT(13)
 #define FT_SC_CHG BIT(14)
+#define FT_OVERCURRENT (FT_OC1_DCHG | FT_OC2_DCHG | FT_OC_CHG)
 #define FT_DIE_TEMP BIT(15)
 #define FT_OTP_CRC BIT(16 + 0)
 #define FT_3V3 BIT(16 + 1)

@@ -134,11 +134,29 @@ static int measure(struct afe *afe, struct chain_scan *scan)
 	return 0;
 }
 
+static int follow_demand(struct afe *afe, const struct chain_demand *demand)
+{
+	if ((afe->link.regs[REG_ACT_CFG] & ACTIVE_CTRL) != afe->fets.command)
+		afe->fets.confirmed = false;
+
+	int r = mp2797_switch_off(afe, demand);
+
+	/* A write to the settings has failed earlier. */
+	if (r >= 0 && !afe->configured) {
+		r = mp2797_configure(afe, afe->faults.suspended, NULL);
+		if (r >= 0)
+			r = mp2797_switch_off(afe, demand);
+	}
+	if (r >= 0)
+		r = mp2797_faults_clear(afe, demand);
+	return r < 0 ? r : mp2797_switch_on(afe, demand);
+}
+
 static int act(struct afe *afe, const struct chain_demand *demand, uint64_t next_scan_us, struct chain_scan *scan)
 {
 	mp2797_faults_report(afe, demand, scan->modules);
 
-	int r = mp2797_faults_act(afe, demand);
+	int r = follow_demand(afe, demand);
 
 	if (r >= 0)
 		r = mp2797_fets_report(afe, scan);
@@ -182,7 +200,7 @@ int mp2797_scan(struct afe *afe, const struct chain_demand *demand, struct chain
 {
 	uint64_t next_scan_us = mp2797_now_us(afe) + afe->context->config->scan_period_ms * US_PER_MS;
 	/* Turning off waits for nothing; turning on waits for this scan's status. */
-	int r = mp2797_fets_command(afe, mp2797_fets_wanted(afe, demand) & afe->fets.command);
+	int r = mp2797_switch_off(afe, demand);
 
 	if (r >= 0)
 		r = measure(afe, scan);

@@ -17,9 +17,10 @@ const uint16_t mp2797_lock_fields[N_LOCKS] = { 0xFF6E, 0x78DF, 0xEFFF, 0xE7DF, 0
 
 /*
  * Table 17, "Lock Register Map": the MOSFET drive, the watchdog, the cell count, and the protections' thresholds,
- * monitors and recovery. The fault enables of cell voltage and temperature stay free, for the curing direction.
+ * monitors and recovery. What the driver suspends for a barred direction stays free: the soft starts, the test for a
+ * short, and the enables of over-current and of the faults of cell voltage and temperature.
  */
-static const uint16_t lock_bits[N_LOCKS] = { 0xF04E, 0x00C7, 0x0CFF, 0xE71F, 0xFBF7, 0x0048, 0xA000 };
+static const uint16_t lock_bits[N_LOCKS] = { 0xB04E, 0x00C5, 0x04FF, 0xE71F, 0xFBF7, 0x0048, 0xA000 };
 
 static void set(struct mp2797_settings *settings, uint8_t reg, unsigned mask, unsigned value)
 {
@@ -127,19 +128,19 @@ static void build_pins(struct mp2797_settings *settings, const struct afe_contex
 	mp2797_set_bits(settings, REG_RGL_CFG, V3P3_SHDN_EN, mp2797_option(chain, OPT_KEEP_3V3));
 }
 
-static void build_mosfet_drive(struct mp2797_settings *settings, const struct chain_config *chain)
+static void build_mosfet_drive(struct mp2797_settings *settings, const struct chain_config *chain, bool softly)
 {
 	unsigned short_check = mp2797_option(chain, OPT_SHORT_CHECK_MS);
 	/* 40 ms and 20 ms a step, rounded up. */
 	unsigned timeout = (mp2797_option(chain, OPT_TURN_ON_TIMEOUT_MS) - 40 + 19) / 20;
 
-	mp2797_set_bits(settings, REG_FET_MODE, DSG_SOFTON_EN, mp2797_option(chain, OPT_SOFT_START));
-	mp2797_set_bits(settings, REG_FET_MODE, CHG_SOFTON_EN, mp2797_option(chain, OPT_CHARGE_SOFT_START));
+	mp2797_set_bits(settings, REG_FET_MODE, DSG_SOFTON_EN, softly && mp2797_option(chain, OPT_SOFT_START));
+	mp2797_set_bits(settings, REG_FET_MODE, CHG_SOFTON_EN, softly && mp2797_option(chain, OPT_CHARGE_SOFT_START));
 	mp2797_set_bits(settings, REG_FET_MODE, CHG_SOFTON_OC_LIM,
 			mp2797_option(chain, OPT_CHARGE_SOFT_START_LIMIT_UV));
 	mp2797_set_bits(settings, REG_FET_MODE, CHG_TURNON_TIMER | TURNON_TIMEOUT_FAULT, true);
 	mp2797_set_field(settings, REG_FET_MODE, TURNON_TIMEOUT, timeout);
-	mp2797_set_bits(settings, REG_FET_MODE, FET_ON_RUN_SC_DET_EN, short_check);
+	mp2797_set_bits(settings, REG_FET_MODE, FET_ON_RUN_SC_DET_EN, softly && short_check);
 	mp2797_set_field(settings, REG_FT1_CFG, SCOC_DET_TIME, short_check ? short_check - 1 : 0);
 
 	mp2797_set_field(settings, REG_FET_CFG, DSG_SOFTON_DV, mp2797_option(chain, OPT_SOFT_START_V_PER_MS));
@@ -187,9 +188,10 @@ static void build_watchdog(struct mp2797_settings *settings, const struct afe_co
 void mp2797_settings_build(struct mp2797_settings *settings, const struct afe_context *context, uint32_t suspended)
 {
 	settings->n_settings = settings->n_stages = 0;
+	settings->undelayed = 0;
 	build_channels(settings, context->chain);
 	build_pins(settings, context);
-	build_mosfet_drive(settings, context->chain);
+	build_mosfet_drive(settings, context->chain, !(suspended & SUSPEND_SOFT_START));
 	build_modes(settings, context->chain);
 	build_interrupts(settings);
 	mp2797_backstop_build(settings, context, suspended);

@@ -23,10 +23,14 @@ struct mp2797_settings {
 		double delay_ms;
 	} stages[MAX_STAGES];
 	size_t n_stages;
+	uint32_t undelayed; /* FT_* that come before their limit's delay is over, and open no MOSFETs */
 };
 
 extern const uint8_t mp2797_lock_registers[N_LOCKS];
 extern const uint16_t mp2797_lock_fields[N_LOCKS]; /* the others are reserved, and may read as 1 */
+
+/* In a set of suspended faults: a MOSFET turns on with no test for a short and no ramp. */
+#define SUSPEND_SOFT_START BIT(30)
 
 /* The faults in `suspended` (FT_*) are still monitored, but do not open the MOSFETs. */
 void mp2797_settings_build(struct mp2797_settings *settings, const struct afe_context *context, uint32_t suspended);

@@ -83,6 +83,28 @@ int mp2797_configure(struct afe *afe, uint32_t suspended, struct error *error)
 	return 0;
 }
 
+int mp2797_suspend(struct afe *afe, uint32_t suspended)
+{
+	struct mp2797_settings before = afe->settings;
+
+	afe->configured = false;
+	afe->faults.suspended |= suspended;
+	mp2797_settings_build(&afe->settings, afe->context, suspended);
+
+	for (size_t i = 0; i < afe->settings.n_settings; i++) {
+		const struct mp2797_setting *setting = &afe->settings.list[i];
+		int r = setting->value == mp2797_setting(&before, setting->reg)
+				? 0
+				: mp2797_put(&afe->link, setting->reg, setting->mask, setting->value);
+
+		if (r < 0)
+			return r;
+	}
+	afe->faults.suspended = suspended;
+	afe->configured = true;
+	return 0;
+}
+
 int mp2797_wake(struct afe *afe, struct error *error)
 {
 	struct gpio_port *shutdown = afe->context->shutdown;
@@ -134,8 +156,9 @@ static void forget_chip(struct afe *afe)
 	afe->fets.command = 0;
 	afe->configured = false;
 	afe->next_setting = 0;
-	afe->faults.live = afe->faults.suspended = 0;
+	afe->faults.live = afe->faults.past = afe->faults.suspended = 0;
 	afe->faults.quiet_scans = 0;
+	afe->faults.looked = false;
 	afe->fets.barred = ACTIVE_CTRL;
 	afe->fets.confirmed = false;
 	afe->fets.standby_fet = afe->fets.detecting = true; /* for all that is known */

@@ -51,10 +51,12 @@ struct afe {
 	struct {
 		uint32_t live;	    /* the chip shows the cause */
 		uint32_t reported;  /* in the latest scan */
+		uint32_t past;	    /* its readings were past the core's trip limit */
 		uint32_t any_use;   /* temperatures beyond the discharge limits too */
 		uint32_t held;	    /* until the core lets go */
 		uint32_t suspended; /* their action on the MOSFETs may be off */
 		enum dead_cell_flag dead_flag;
+		bool looked; /* a scan has read them since the start */
 		bool has_serial;
 		unsigned clear_serial;
 		unsigned quiet_scans;
@@ -68,6 +70,8 @@ struct afe {
 		unsigned command;
 		bool confirmed;	     /* ACT_CFG was seen to hold the command */
 		uint64_t turn_on_us; /* when the latest turn-on began */
+		bool both_on;	     /* as reported since the latest command */
+		bool load_side_live; /* one is on, and the other would find nothing to precharge */
 		bool standby_fet;
 		bool detecting;
 	} fets;
@@ -81,6 +85,8 @@ static inline uint64_t mp2797_now_us(const struct afe *afe)
 /* setup.c */
 int mp2797_start(struct afe *afe, struct error *error);
 int mp2797_configure(struct afe *afe, uint32_t suspended, struct error *error);
+/* The same on a configured chip, writing only what changes. */
+int mp2797_suspend(struct afe *afe, uint32_t suspended);
 /* -ESTALE if the chip does not hold this setting. */
 int mp2797_check_setting(struct afe *afe, const struct mp2797_setting *setting);
 /* The same for a setting that every reset undoes. */
@@ -114,8 +120,18 @@ double mp2797_shunt_v(const struct afe *afe, unsigned reg);
 int mp2797_faults_read(struct afe *afe);
 void mp2797_faults_note_dropout(struct afe *afe);
 void mp2797_faults_report(struct afe *afe, const struct chain_demand *demand, struct module_scan *module);
-/* Clears what was reported and has gone, and opens the way for the curing direction. */
-int mp2797_faults_act(struct afe *afe, const struct chain_demand *demand);
+/* The MOSFETs that these faults keep off. */
+unsigned mp2797_faults_bar(const struct afe *afe, uint32_t faults);
+/* Whether the chip was last seen to refuse any turn-on. */
+bool mp2797_faults_are_latched(const struct afe *afe);
+/* Clears what was reported and has gone, or is suspended. */
+int mp2797_faults_clear(struct afe *afe, const struct chain_demand *demand);
+
+/* switching.c */
+/* Turns off what is not wanted, and suspends or arms the chip's actions to suit the demand. */
+int mp2797_switch_off(struct afe *afe, const struct chain_demand *demand);
+/* After that, turns on what is wanted and no fault bars. */
+int mp2797_switch_on(struct afe *afe, const struct chain_demand *demand);
 
 /* fets.c */
 unsigned mp2797_fets_wanted(const struct afe *afe, const struct chain_demand *demand);

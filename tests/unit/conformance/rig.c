@@ -27,13 +27,14 @@ const char *rig_yaml(const struct rig *rig, double overvoltage_v)
 		 "    current: %s\n"
 		 "    switch: {type: none}\n"
 		 "limits:\n"
-		 "  cell_overvoltage: {warn_v: 3.5, trip_v: %.3f, release_v: 3.45, delay_ms: 0}\n"
-		 "  cell_undervoltage: {warn_v: 2.9, trip_v: 2.7, release_v: 3.0, delay_ms: 0}\n"
+		 "  cell_overvoltage: {warn_v: 3.5, trip_v: %.3f, release_v: 3.45, delay_ms: %u}\n"
+		 "  cell_undervoltage: {warn_v: 2.9, trip_v: 2.7, release_v: 3.0, delay_ms: %u}\n"
 		 "balancing: {enabled: true}\n",
 		 link->scan_period_ms ? link->scan_period_ms : 100, link->chip, link->bus,
 		 link->chain_keys ? link->chain_keys : "", link->chain_keys ? "," : "", rig->n_modules, rig->n_cells,
 		 link->temperature_pin, link->voltage_pin, link->input_pin, link->output_pin,
-		 link->shunt_lsb_v > 0 ? "{type: afe, module: 1, shunt_ohm: 0.001}" : "{type: none}", overvoltage_v);
+		 link->shunt_lsb_v > 0 ? "{type: afe, module: 1, shunt_ohm: 0.001}" : "{type: none}", overvoltage_v,
+		 rig->cell_delay_ms, rig->cell_delay_ms);
 	return yaml;
 }
 

@@ -16,6 +16,7 @@ struct rig {
 	struct bench *bench;
 	struct config *reloaded; /* freed after the bench, which may point at it */
 	size_t n_modules, n_cells;
+	unsigned cell_delay_ms; /* of the two cell voltage limits; set it before the rig is built */
 };
 
 /* The text is valid until the next call. */

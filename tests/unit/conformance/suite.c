@@ -393,6 +393,74 @@ static void alert_line_follows_the_backstop(void **state)
 	assert_false(alert_is_asserted(bench));
 }
 
+static const struct excursion {
+	const char *away, *back;
+	enum module_alarm alarm;
+} excursions[] = {
+	{ "cell %zu voltage 3.8", "cell %zu voltage 3.3", ALARM_OVERVOLTAGE },
+	{ "cell %zu voltage 2.4", "cell %zu voltage 3.3", ALARM_UNDERVOLTAGE },
+	{ "temperature %zu 75", "temperature %zu 25", ALARM_TEMPERATURE },
+	{ "temperature %zu -35", "temperature %zu 25", ALARM_TEMPERATURE },
+};
+
+/* On the last module, whose alarm has the longest way to the alert line. */
+static void make_excursion(struct rig *rig, const struct excursion *excursion, bool away)
+{
+	const char *line = away ? excursion->away : excursion->back;
+	const char *place = strchr(line, '%');
+
+	bench_sim(rig->bench, "%.*s%zu%s", (int)(place - line), line,
+		  excursion->alarm == ALARM_TEMPERATURE ? rig->n_modules : last_cell(rig), place + strlen("%zu"));
+}
+
+static void spike_between_scans_leaves_no_alarm_and_one_scan_frees_the_alert_line(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->cell_delay_ms = 1000;
+	struct bench *bench = rig_build(rig, MIN(rig->link->max_modules, 8), rig->link->min_cells);
+
+	rig_run_healthy_ms(rig, 300);
+	for (size_t i = 0; i < 8 * ARRAY_SIZE(excursions); i++) {
+		make_excursion(rig, &excursions[i % ARRAY_SIZE(excursions)], true);
+		bench_wait_ms(bench, 300);
+		make_excursion(rig, &excursions[i % ARRAY_SIZE(excursions)], false);
+		bench_wait_ms(bench, 20);
+		rig_scan_healthy(rig);
+		assert_false(alert_is_asserted(bench));
+		rig_run_healthy_ms(rig, 300);
+	}
+}
+
+static void alarm_within_the_limits_delay_says_so_and_ends_with_its_cause(void **state)
+{
+	struct rig *rig = *state;
+
+	/* Longer than any chip can count. */
+	rig->cell_delay_ms = 10000;
+	struct bench *bench = rig_build(rig, MIN(rig->link->max_modules, 8), rig->link->min_cells);
+
+	rig_run_healthy_ms(rig, 300);
+	for (size_t i = 0; i < ARRAY_SIZE(excursions); i++) {
+		make_excursion(rig, &excursions[i], true);
+		for (unsigned left = rig_scans_in(rig, 5000); left; left--) {
+			bench_wait_ms(bench, 20);
+			bool asserted = alert_is_asserted(bench);
+
+			assert_true(rig_scan(rig));
+			assert_int_equal(last_module(rig)->undelayed_alarms, last_module(rig)->alarms);
+			assert_true(!asserted || last_module(rig)->alarms);
+		}
+		assert_int_equal(last_module(rig)->alarms, excursions[i].alarm);
+
+		make_excursion(rig, &excursions[i], false);
+		bench_wait_ms(bench, 20);
+		rig_scan_healthy(rig);
+		assert_false(alert_is_asserted(bench));
+		rig_run_healthy_ms(rig, 500);
+	}
+}
+
 static void reload_moves_the_backstop_without_losing_a_scan(void **state)
 {
 	struct rig *rig = *state;
@@ -572,6 +640,8 @@ static int run_link(const struct conformance_link *link)
 		TEST(open_or_shorted_thermistor_is_flagged_and_has_no_temperature),
 		TEST(backstop_lies_between_the_trip_limit_and_its_margin),
 		TEST(alert_line_follows_the_backstop),
+		TEST(spike_between_scans_leaves_no_alarm_and_one_scan_frees_the_alert_line),
+		TEST(alarm_within_the_limits_delay_says_so_and_ends_with_its_cause),
 		TEST(reload_moves_the_backstop_without_losing_a_scan),
 		TEST(identity_and_register_dump_disturb_nothing),
 		TEST(self_test_passes_a_healthy_chip_and_finds_a_defect),

@@ -36,4 +36,5 @@ int run_frame_tests(void);
 int run_setting_tests(void);
 int run_measuring_tests(void);
 int run_protection_tests(void);
+int run_barred_tests(void);
 int run_command_tests(void);

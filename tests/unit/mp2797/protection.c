@@ -173,7 +173,7 @@ static void harmful_mosfet_never_turns_on_while_its_protection_is_disarmed(UNUSE
 
 static void charge_temperature_bars_charging_alone_until_the_discharge_limit(UNUSED void **state)
 {
-	static const int temperatures_c[][2] = { { 55, 70 }, { -10, -30 } };
+	static const int temperatures_c[][2] = { { 62, 77 }, { -17, -37 } };
 
 	for (size_t i = 0; i < ARRAY_SIZE(temperatures_c); i++) {
 		struct bench *bench = pack_connect((struct pack){ 0 });
@@ -191,11 +191,11 @@ static void charge_temperature_bars_charging_alone_until_the_discharge_limit(UNU
 
 		demand_fets(bench, false, true);
 		assert_fets(bench, false, true);
-		assert_int_equal(peek(bench, 0x47) & 0x6000, 0x6000);
 
 		bench_sim(bench, "temperature 2 %d", temperatures_c[i][1]);
 		bench_run_ms(bench, 1500);
 		assert_int_equal(alarms(bench), ALARM_TEMPERATURE);
+		assert_int_equal(peek(bench, 0x47) & 0x6000, 0x6000);
 		assert_fets(bench, false, false);
 
 		bench_sim(bench, "temperature 2 25");
@@ -213,7 +213,7 @@ static void faults_of_both_directions_hold_the_mosfets_off_while_their_cause_las
 		enum module_alarm alarm;
 		const char *text;
 	} cases[] = {
-		{ "die 1 118", "die 1 free", ALARM_TEMPERATURE, "die" },
+		{ "die 1 122", "die 1 free", ALARM_TEMPERATURE, "die" },
 		{ "aux board 95", "aux board 30", ALARM_TEMPERATURE, "board" },
 		{ "cell 2 voltage 2.8", "cell 2 free", ALARM_ADVISORY, "mismatch" },
 		{ "chip 1 defect 3v3_low", "chip 1 ok", ALARM_INTERNAL, "3V3" },
@@ -300,7 +300,7 @@ static void reversed_shunt_keeps_each_limit_with_its_direction(UNUSED void **sta
 		{ -50, 25, ALARM_DISCHARGE_OVERCURRENT },
 		{ 25, 25, ALARM_CHARGE_OVERCURRENT },
 		{ 80, 25, ALARM_SHORT_CIRCUIT },
-		{ -5, 70, ALARM_TEMPERATURE },
+		{ -5, 77, ALARM_TEMPERATURE },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {

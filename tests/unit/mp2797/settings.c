@@ -38,11 +38,11 @@ static void every_protection_is_programmed_from_the_limits(UNUSED void **state)
 		{ "24 mV for 760 ms", 0x26, 0x7F3F, 0x530E },
 		{ "168 A down to 165 mV, 0.3 ms", 0x2B, 0x7F3F, 0x011D },
 		{ "72 A down to 70 mV, 1.7 ms", 0x2C, 0x7F3F, 0x081B },
-		{ "65 C", 0x48, 0x03FF, 208 },
-		{ "-25 C", 0x49, 0x03FF, 931 },
-		{ "50 C", 0x4A, 0x03FF, 297 },
-		{ "-5 C", 0x4B, 0x03FF, 801 },
-		{ "115 C", 0x4D, 0x03FF, 810 },
+		{ "75 C", 0x48, 0x03FF, 164 },
+		{ "-35 C", 0x49, 0x03FF, 969 },
+		{ "60 C", 0x4A, 0x03FF, 235 },
+		{ "-15 C", 0x4B, 0x03FF, 875 },
+		{ "120 C", 0x4D, 0x03FF, 820 },
 		{ "over-current enables", 0x23, 0x01FF, 0x01FF },
 		{ "short-circuit enables", 0x2A, 0x003F, 0x003F },
 		{ "pack and dead-cell enables, no mismatch", 0x34, 0x1B33, 0x0333 },
@@ -71,7 +71,7 @@ static void stage_that_cannot_wait_for_its_limit_gives_way(UNUSED void **state)
 				{ "the charge stage serves the fast limit", 0x26, 0x7F3F, 0x1515 },
 				{ "no pack over-voltage, but mismatch", 0x34, 0x1830, 0x1800 },
 				{ "0.35 V down to 0.3125 V", 0x3D, 0x001F, 0x0008 },
-				{ "the cells keep the longest delay", 0x39, 0x0FFF, 0x0FBD }));
+				{ "the cells get the longest delay, and 3.887 V", 0x39, 0x0FFF, 0x0FC7 }));
 }
 
 static void coarse_threshold_is_never_at_or_inside_the_trip_limit(UNUSED void **state)
