@@ -21,6 +21,13 @@ enum sim_fault {
 	SIM_FAULT_INPUT = BIT(13), /* the interlock, emergency stop or insulation monitor asks for a stop */
 };
 
+#define SIM_MAX_DEFECTS 8
+
+struct sim_defect {
+	const char *name;
+	unsigned where; /* a channel or pin */
+};
+
 struct sim_cell_truth {
 	double voltage_v; /* at the terminals */
 	double soc_pct;	  /* beyond 0 and 100 when abused */
@@ -30,7 +37,14 @@ struct sim_cell_truth {
 };
 
 struct sim_string_truth {
-	double voltage_v, load_v, current_a;
+	double voltage_v, load_v, current_a; /* means, like the cells' voltages */
+	double ripple_a;		     /* how far the current swings either way */
+	/* What load and charger ask of the whole pack, whether or not it can flow; and would, but for its limits. */
+	double asked_a, wanted_a;
+	double sensor_offset_a;
+	bool sensor_follows; /* it is neither stuck nor out of scale */
+	bool aux_pinned;
+	unsigned cell_edits; /* commands that have moved the cells' readings without any current */
 	double charged_ah, discharged_ah;
 	double cell_min_v, cell_max_v;
 	double temperature_min_c, temperature_max_c; /* where the thermistors are; UNKNOWN without any */
@@ -50,6 +64,7 @@ struct sim_chain_truth {
 	bool echoes;	  /* one old reply stands in for all that are to come */
 	unsigned resets;  /* of its chips, by `chip MODULE reset` */
 	unsigned faults;  /* enum sim_fault: those of the link and the chips */
+	unsigned defect_changes;
 };
 
 struct sim_pack_truth {
@@ -57,6 +72,14 @@ struct sim_pack_truth {
 	double bus_v, current_a;
 	unsigned heartbeats; /* changes of the heartbeat line */
 	unsigned faults;     /* of all strings */
+};
+
+/* A heartbeat relay drops out after this many scan periods without a change of its line. */
+#define SIM_RELAY_PERIODS 3
+
+/* What opens the contactors when the daemon dies. */
+struct sim_host_truth {
+	bool lines_drop, has_unit, has_relay;
 };
 
 struct sim_link_counters {
@@ -67,13 +90,16 @@ struct sim_link_counters {
 
 /* Indexes count from 0, through the string. */
 struct sim_pack_truth sim_pack_truth(struct sim *sim);
+struct sim_host_truth sim_host_truth(struct sim *sim);
 struct sim_string_truth sim_string_truth(struct sim *sim, size_t string);
 struct sim_chain_truth sim_chain_truth(struct sim *sim, size_t string, size_t chain);
 struct sim_cell_truth sim_cell_truth(struct sim *sim, size_t string, size_t cell);
 double sim_temperature_truth_c(struct sim *sim, size_t string, size_t temperature);
+bool sim_thermistor_is_broken(struct sim *sim, size_t string, size_t temperature);
+size_t sim_module_defects(struct sim *sim, size_t string, size_t module, struct sim_defect defects[SIM_MAX_DEFECTS]);
 struct sim_link_counters sim_link_counters(struct sim *sim, size_t string, size_t chain);
 
-/* Virtual time only: when a contact that is on its way arrives, or NEVER_US. */
+/* Virtual time only: when a contact that is on its way arrives or a surge begins or ends, or NEVER_US. */
 uint64_t sim_next_move_us(const struct sim *sim);
 
 /* Whether collecting from this port of the simulator's would succeed, given time. It stays armed. */
@@ -83,8 +109,9 @@ bool sim_target_complete(struct spi_target_port *port);
 unsigned sim_violations(struct sim *sim, const char **first);
 
 /*
- * The host dies: coils are released, received bytes are lost, and every open port answers -ENODEV from now on without
- * reaching the pack. The chips and their control lines stay as they are. The old ports must still be closed.
+ * The host dies: received bytes are lost, and every open port answers -ENODEV from now on without reaching the pack.
+ * The chips and all lines stay as they are, but for the coils after `host lines drop`. The old ports must still be
+ * closed.
  */
 void sim_kill_host(struct sim *sim);
 

@@ -59,7 +59,7 @@ double sim_board_float_wire(struct sim_board *board, unsigned wire, uint16_t ble
 
 double sim_board_sense_v(struct sim_board *board, unsigned channel, uint16_t bleeding)
 {
-	double sense_v = board->channel_v[channel];
+	double sense_v = board->channel_v[channel] + board->ripple.swing * board->ripple.channel_v[channel];
 	int own = (int)channel;
 
 	if (bleeding && board->lead_ohm > 0 && next_channel(board, own, 1) == own)
@@ -72,6 +72,36 @@ double sim_board_sense_v(struct sim_board *board, unsigned channel, uint16_t ble
 	if (board->noise_v > 0 && !(board->quiet_channels & BIT(channel)))
 		sense_v += board->noise_v * sim_random_signed(&board->noise_state);
 	return sense_v;
+}
+
+double sim_ripple_swing(double hz, uint64_t now_us)
+{
+	double cycles = hz * (double)now_us / US_PER_S;
+
+	return sin(2 * M_PI * (cycles - floor(cycles)));
+}
+
+struct sim_board_means sim_board_begin_sample(struct sim_board *board, uint64_t from_us, uint64_t to_us)
+{
+	struct sim_board_means means = { board, board->stack_v, board->shunt_v };
+	struct sim_ripple *ripple = &board->ripple;
+
+	if (ripple->hz > 0) {
+		double half_angle = M_PI * ripple->hz * (double)(to_us - from_us) / US_PER_S;
+
+		ripple->swing = sim_ripple_swing(ripple->hz, from_us + (to_us - from_us) / 2) *
+				(half_angle > 0 ? sin(half_angle) / half_angle : 1);
+		board->stack_v += ripple->swing * ripple->stack_v;
+		board->shunt_v += ripple->swing * ripple->shunt_v;
+	}
+	return means;
+}
+
+void sim_board_end_sample(const struct sim_board_means *means)
+{
+	means->board->ripple.swing = 0;
+	means->board->stack_v = means->stack_v;
+	means->board->shunt_v = means->shunt_v;
 }
 
 double sim_chain_option(const struct chain_config *chain, const char *key, double fallback)

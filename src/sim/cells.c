@@ -212,13 +212,16 @@ void sim_cells_find_voltages(struct sim_string *string)
 		double stack_v = 0;
 		unsigned quiet = 0;
 
+		board->ripple.stack_v = 0;
 		for (struct sim_cell *cell = module->cells; cell < module->cells + module->config->n_cells; cell++) {
 			double voltage_v = cell->source_v;
+			bool held = known(held_v(cell, row));
+			double resistance_ohm = held ? 0 : cell->resistance_ohm * module->cold_factor;
 
-			if (known(held_v(cell, row)))
-				quiet |= BIT(cell->channel);
-			else
-				voltage_v += string->current_a * cell->resistance_ohm * module->cold_factor;
+			quiet |= held ? BIT(cell->channel) : 0;
+			voltage_v += string->current_a * resistance_ohm;
+			board->ripple.channel_v[cell->channel] = string->ripple_a * resistance_ohm;
+			board->ripple.stack_v += string->ripple_a * resistance_ohm;
 			cell->voltage_v = MAX(voltage_v, 0);
 			board->channel_v[cell->channel] = cell->voltage_v;
 			stack_v += cell->voltage_v;

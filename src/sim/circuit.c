@@ -121,6 +121,18 @@ static double string_current_a(const struct sim *sim, const struct sim_string *s
 	return string_intake_a(sim, string, sim->bus.voltage_v);
 }
 
+/* The inverter's ripple divides between the strings that conduct; what flows from string to string has none. */
+static double string_ripple_a(const struct sim *sim, const struct sim_string *string, double fed_a)
+{
+	double siemens = 0;
+
+	if (string->precharging || string->current_a == 0 || sim_played(string))
+		return 0;
+	for (const struct sim_string *other = sim->strings; other < sim->strings_end; other++)
+		siemens += path_siemens(sim, other, other->current_a > 0);
+	return sim->ripple_share * fed_a * path_siemens(sim, string, string->current_a > 0) / siemens;
+}
+
 /* Load and charger work only through a main path, as an inverter does that waits for its battery. */
 void sim_bus_solve(struct sim *sim)
 {
@@ -131,12 +143,15 @@ void sim_bus_solve(struct sim *sim)
 		can_charge |= string->can_charge;
 		can_discharge |= string->can_discharge;
 	}
-	sim->asked_a = sim_loads_ask_a(sim);
+	sim_surges_follow_supply(sim, can_discharge);
+	sim_loads_ask(sim);
 	fed_a = (sim->asked_a > 0 ? can_charge : can_discharge) ? sim->asked_a : 0;
 
 	sim->bus.held = can_discharge || fed_a > 0;
 	if (sim->bus.held)
 		sim->bus.voltage_v = fmax(balance_v(sim, fed_a), 0);
-	for (struct sim_string *string = sim->strings; string < sim->strings_end; string++)
+	for (struct sim_string *string = sim->strings; string < sim->strings_end; string++) {
 		string->current_a = string_current_a(sim, string);
+		string->ripple_a = sim->ripple_share > 0 ? string_ripple_a(sim, string, fed_a) : 0;
+	}
 }

@@ -11,17 +11,19 @@
 #define PATTERN_SIZE 80
 #define BLANKS " \t\r\n"
 
-static const struct sim_command *const tables[] = { sim_pack_commands, sim_power_commands, sim_link_commands };
+static const struct sim_command *const tables[] = { sim_pack_commands, sim_power_commands, sim_world_commands,
+						    sim_host_commands, sim_link_commands };
 
 static const struct value_kind {
 	const char *name;
 	double min, max;
 	bool whole;
 } value_kinds[] = {
-	{ "AH", 0.001, 1e5 },	       { "AMPS", -1e5, 1e5 },	  { "BIT", 0, 1e9, true }, { "BYTES", 0, 4096, true },
-	{ "CELSIUS", -100, 250 },      { "COUNT", 0, 1e9, true }, { "FACTOR", -1e6, 1e6 }, { "MS", 0, 86400e3, true },
-	{ "OFFSET_VOLTS", -100, 100 }, { "OHM", 0, 1e6 },	  { "PCT", -20, 120 },	   { "SECONDS", 0, 1e6 },
-	{ "TAP", 0, 1e5, true },       { "VALUE", -1e5, 1e5 },	  { "VOLTS", 0, 10 },	   { "WHERE", 0, 255, true },
+	{ "AH", 0.001, 1e5 },	  { "AMPS", -1e5, 1e5 },      { "BIT", 0, 1e9, true },	     { "BYTES", 0, 4096, true },
+	{ "CELSIUS", -100, 250 }, { "COUNT", 0, 1e9, true },  { "FACTOR", -1e6, 1e6 },	     { "HERTZ", 1, 10000 },
+	{ "HOURS", 0, 24 },	  { "MS", 0, 86400e3, true }, { "OFFSET_VOLTS", -100, 100 }, { "OHM", 0, 1e6 },
+	{ "PCT", -20, 120 },	  { "SECONDS", 0, 1e6 },      { "SHARE_PCT", 0, 100 },	     { "TAP", 0, 1e5, true },
+	{ "VALUE", -1e5, 1e5 },	  { "VOLTS", 0, 10 },	      { "WHERE", 0, 255, true },
 };
 
 struct words {
@@ -301,7 +303,9 @@ static int interpret(struct sim_call *call, char *text)
 
 int sim_command(struct sim *sim, const char *line, char **output, struct error *error)
 {
-	struct sim_call call = { .sim = sim, .string = sim->strings, .numbers = { UNKNOWN, UNKNOWN }, .error = error };
+	struct sim_call call = {
+		.sim = sim, .string = sim->strings, .numbers = { UNKNOWN, UNKNOWN, UNKNOWN }, .error = error
+	};
 	char text[MAX_LINE], *printed = NULL;
 	size_t size = 0;
 	int r;

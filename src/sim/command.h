@@ -12,7 +12,7 @@ struct sim_call {
 	size_t first_chain, end_chain;
 
 	size_t first, end; /* the cells, thermistors or modules that were named */
-	double numbers[2]; /* in their order; UNKNOWN for one that was left out */
+	double numbers[3]; /* in their order; UNKNOWN for one that was left out */
 	size_t n_numbers;
 	unsigned choices[2]; /* which of the alternatives */
 	size_t n_choices;
@@ -35,7 +35,8 @@ struct sim_command {
 };
 
 /* Each ends with an empty row. */
-extern const struct sim_command sim_pack_commands[], sim_power_commands[], sim_link_commands[];
+extern const struct sim_command sim_pack_commands[], sim_power_commands[], sim_world_commands[], sim_host_commands[],
+	sim_link_commands[];
 
 int sim_print_status(struct sim_call *call);
 /* Takes the lock by itself, once the file has been read. */

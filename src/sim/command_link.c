@@ -131,6 +131,7 @@ static int apply_defect(struct sim_module *module, struct sim_defect defect, boo
 	struct sim_chain *chain = module->chain;
 	int r = chain->model->set_defect(chain->chips, place_in_chain(module), defect.name, defect.where, present);
 
+	chain->defect_changes++;
 	sim_chain_follow(chain);
 	return r;
 }

@@ -32,6 +32,7 @@ static void set_cell(struct sim_cell *cell, enum cell_value which, double value)
 
 static int set_cells(struct sim_call *call)
 {
+	call->string->cell_edits++;
 	for (size_t i = call->first; i < call->end; i++)
 		set_cell(&call->string->cells[i], (enum cell_value)call->variant, call->numbers[0]);
 	return 0;
@@ -54,12 +55,6 @@ static int break_thermistors(struct sim_call *call)
 static int pin_die(struct sim_call *call)
 {
 	call->string->modules[call->first].pinned_die_c = call->numbers[0];
-	return 0;
-}
-
-static int set_ambient(struct sim_call *call)
-{
-	call->sim->ambient_c = call->numbers[0];
 	return 0;
 }
 
@@ -123,6 +118,7 @@ static int pin_aux(struct sim_call *call)
 
 static int set_boards(struct sim_call *call)
 {
+	call->string->cell_edits++;
 	for (size_t i = 0; i < call->string->config->n_modules; i++) {
 		struct sim_board *board = call->string->modules[i].board;
 
@@ -175,7 +171,6 @@ const struct sim_command sim_pack_commands[] = {
 	{ "thermistor SENSOR open|short|ok", break_thermistors, 0, "break or mend a thermistor" },
 	{ "die MODULE CELSIUS", pin_die, 0, "pin a chip's own temperature" },
 	{ "die MODULE free", pin_die, 0, "let it follow the cells again" },
-	{ "ambient CELSIUS", set_ambient, 0, "the air that the cells cool towards" },
 	{ "wire TAP open [OFFSET_VOLTS]", set_wire, true, "open the sense wire above cell TAP, floated up this far" },
 	{ "wire TAP ok", set_wire, false, "mend it" },
 	{ "aux NAME VALUE", pin_aux, 0, "pin an auxiliary input, in its published unit" },

@@ -17,6 +17,7 @@ enum charger_value {
 	CHARGER_OFFSET,
 	CHARGER_LAG,
 	CHARGER_OBEY,
+	CHARGER_FEED,
 	CHARGER_OFF
 };
 enum bus_change { BUS_SHORT, BUS_LOADED, BUS_CAPACITOR, BUS_DECAY, BUS_OK };
@@ -59,6 +60,9 @@ static int set_charger(struct sim_call *call)
 		break;
 	case CHARGER_OBEY:
 		charger->obeys = (enum sim_obedience)call->choices[0];
+		break;
+	case CHARGER_FEED:
+		charger->feeds_loads = call->choices[0] == 0;
 		break;
 	case CHARGER_OFF:
 		charger->supply_a = charger->draw_a = charger->export_a = 0;
@@ -142,6 +146,7 @@ const struct sim_command sim_power_commands[] = {
 	{ "charger offset OFFSET_VOLTS", set_charger, CHARGER_OFFSET, "it regulates this far from that limit" },
 	{ "charger lag SECONDS", set_charger, CHARGER_LAG, "how late it follows the limits" },
 	{ "charger obey all|voltage|nothing", set_charger, CHARGER_OBEY, "which limits it follows" },
+	{ "charger feed on|off", set_charger, CHARGER_FEED, "it feeds the loads on top of its charge limit" },
 	{ "charger off", set_charger, CHARGER_OFF, "it neither gives nor takes" },
 	{ "bus short", change_bus, BUS_SHORT, "short the load side" },
 	{ "bus loaded [OHM]", change_bus, BUS_LOADED, "a resistance there that does not wait for the precharge" },

@@ -137,6 +137,26 @@ void sim_lines_follow_contacts(struct sim *sim)
 			sim_line_put(line, line->contactor->closed);
 }
 
+static void set_coil_line(struct sim *sim, struct sim_line *line, bool level)
+{
+	line->level = level;
+	sim_contactor_drive(line->contactor, level && !sim->relay_open, sim_now_us(sim));
+}
+
+void sim_lines_drive_coils(struct sim *sim)
+{
+	for (struct sim_line *line = sim->lines; line < sim->lines + sim->n_lines; line++)
+		if (line->role == ROLE_COIL)
+			sim_contactor_drive(line->contactor, line->level && !sim->relay_open, sim_now_us(sim));
+}
+
+void sim_lines_release_coils(struct sim *sim)
+{
+	for (struct sim_line *line = sim->lines; line < sim->lines + sim->n_lines; line++)
+		if (line->role == ROLE_COIL)
+			set_coil_line(sim, line, false);
+}
+
 static unsigned take_edges(struct sim_line *line)
 {
 	eventfd_t count = 0;
@@ -178,11 +198,11 @@ static int gpio_set(struct gpio_port *port, bool level)
 
 	level ^= gpio->inverted;
 	if (line->role == ROLE_COIL)
-		sim_contactor_drive(line->contactor, level, sim_now_us(gpio->sim));
+		set_coil_line(gpio->sim, line, level);
 	else if (atomic_exchange(&line->level, level) == level)
 		return 0;
 	else if (line->role == ROLE_HEARTBEAT)
-		gpio->sim->heartbeats++;
+		sim_relay_feed(gpio->sim);
 	else
 		set_chain_line(line, level);
 	return 0;
@@ -193,8 +213,6 @@ static bool line_level(struct sim *sim, struct sim_line *line)
 	bool level;
 
 	switch (line->role) {
-	case ROLE_COIL:
-		return sim_contactor_coil(line->contactor);
 	case ROLE_FEEDBACK:
 		return sim_contactor_closed(line->contactor, sim_now_us(sim));
 	case ROLE_INTERRUPT:
@@ -246,7 +264,7 @@ static int gpio_wait_edges(struct gpio_port *port, uint64_t timeout_us)
 	return (int)take_edges(line);
 }
 
-/* A coil's driver has a pull-down. The chips' control lines keep their level. */
+/* A coil's line that a living host gives up is pulled down; sim_kill_host() decides for a dead one. */
 static void gpio_close(struct gpio_port *port)
 {
 	struct sim_gpio *gpio = CONTAINER_OF(port, struct sim_gpio, port);
@@ -254,8 +272,8 @@ static void gpio_close(struct gpio_port *port)
 	sim_lock(gpio->sim);
 	if (gpio->line->holder == gpio) {
 		gpio->line->holder = NULL;
-		if (gpio->line->role == ROLE_COIL)
-			sim_contactor_drive(gpio->line->contactor, false, sim_now_us(gpio->sim));
+		if (gpio->line->role == ROLE_COIL && gpio->host == gpio->sim->host)
+			set_coil_line(gpio->sim, gpio->line, false);
 	}
 	sim_unlock(gpio->sim);
 	free(gpio);

@@ -43,6 +43,7 @@ struct sim_chain {
 	const struct sim_model *model;
 	struct sim_chips *chips;
 	struct sim_board *boards;
+	unsigned defect_changes;
 	uint64_t model_us; /* the latest time that the model was told */
 
 	struct clock clock;
@@ -122,6 +123,9 @@ int sim_open_serial(struct platform *platform, const char *device, uint32_t baud
 int sim_lines_init(struct sim *sim);
 void sim_lines_destroy(struct sim *sim);
 void sim_lines_follow_contacts(struct sim *sim);
+/* Each coil follows its line, while the heartbeat relay lets it. */
+void sim_lines_drive_coils(struct sim *sim);
+void sim_lines_release_coils(struct sim *sim);
 /* These three accept NULL for a line that is not configured. */
 void sim_line_put(struct sim_line *line, bool level);
 void sim_line_add_edges(struct sim_line *line, unsigned n_edges);

@@ -102,7 +102,8 @@ static double charger_a(const struct sim *sim, double load_a)
 {
 	const struct sim_charger *charger = &sim->charger;
 	const struct sim_limits *limits = &charger->heard[charger->oldest];
-	double current_a = charger->supply_a - charger->draw_a;
+	double current_a = charger->supply_a + charger->solar_a - charger->draw_a;
+	double most_a = limits->charge_a + (charger->feeds_loads ? fmax(-load_a, 0) : 0);
 
 	if (charger->obeys == SIM_OBEYS_NOTHING || (current_a == 0 && charger->export_a == 0))
 		return current_a;
@@ -110,12 +111,14 @@ static double charger_a(const struct sim *sim, double load_a)
 	double at_limit_a = sim_bus_intake_a(sim, limits->voltage_v + charger->offset_v) - load_a;
 
 	current_a = fmin(current_a, fmax(at_limit_a, -charger->export_a));
-	return charger->obeys == SIM_OBEYS_ALL ? CLAMP(current_a, -limits->discharge_a, limits->charge_a) : current_a;
+	return charger->obeys == SIM_OBEYS_ALL ? CLAMP(current_a, -limits->discharge_a, most_a) : current_a;
 }
 
-double sim_loads_ask_a(const struct sim *sim)
+void sim_loads_ask(struct sim *sim)
 {
-	double load_a = sim->load_cycles ? cycle_a(sim) : sim->load_a;
+	const struct sim_charger *charger = &sim->charger;
+	double load_a = (sim->load_cycles ? cycle_a(sim) : sim->load_a) - sim->standby_a - sim_surges_a(sim);
 
-	return load_a + charger_a(sim, load_a);
+	sim->asked_a = load_a + charger_a(sim, load_a);
+	sim->wanted_a = load_a + charger->supply_a + charger->solar_a - charger->draw_a;
 }

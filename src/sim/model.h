@@ -23,6 +23,13 @@ struct sim_board {
 	bool cut_off;		      /* the link is broken between this module and the one before, or the host */
 	bool ignores_conversions;     /* it takes the command but never starts, and old results stay */
 
+	/* All values above are means. These are the amplitudes of the ripple on them; see SIM_BOARD_SAMPLE(). */
+	struct sim_ripple {
+		double hz; /* 0 without any */
+		double channel_v[MODULE_MAX_CELLS], stack_v, shunt_v;
+		double swing; /* from -1 to 1 during a conversion, and otherwise 0 */
+	} ripple;
+
 	/* The model writes these. */
 	uint16_t bleeding;		 /* switches closed at this moment, by channel */
 	double bled_s[MODULE_MAX_CELLS]; /* how long each has conducted in all */
@@ -41,6 +48,23 @@ struct sim_board {
  * filter capacitors hold an open wire in place until a switch beside it closes; it never finds its way back.
  */
 double sim_board_sense_v(struct sim_board *board, unsigned channel, uint16_t bleeding);
+
+struct sim_board_means {
+	struct sim_board *board;
+	double stack_v, shunt_v;
+};
+
+struct sim_board_means sim_board_begin_sample(struct sim_board *board, uint64_t from_us, uint64_t to_us);
+void sim_board_end_sample(const struct sim_board_means *means);
+
+/*
+ * For a conversion that averages from one moment to another, or samples at one. Until the end of the block,
+ * sim_board_sense_v(), stack_v and shunt_v have that part of the ripple in them. What integrates over many cycles, such
+ * as a coulomb counter, goes without and so sees the means.
+ */
+#define SIM_BOARD_SAMPLE(board, from_us, to_us) \
+	CLEANUP(sim_board_end_sample) \
+	UNUSED const struct sim_board_means means = sim_board_begin_sample(board, from_us, to_us)
 
 /* The value of a chain's option, for those that describe the board; `fallback` if the chip has none of that name. */
 double sim_chain_option(const struct chain_config *chain, const char *key, double fallback);

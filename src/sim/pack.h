@@ -9,6 +9,7 @@
 #include "sim/model.h"
 
 #define SECONDS_PER_HOUR 3600.0
+#define HOURS_PER_DAY 24.0
 
 struct sim_cell {
 	double charge; /* 0 is empty and 1 full */
@@ -30,8 +31,6 @@ struct sim_input {
 	enum sim_thermistor_state state;
 };
 
-#define SIM_MAX_DEFECTS 8
-
 struct sim_module {
 	const struct module_config *config;
 	struct sim_chain *chain;
@@ -39,11 +38,8 @@ struct sim_module {
 	struct sim_cell *cells;
 	struct sim_input temperatures[MODULE_MAX_TEMPERATURES], aux[MODULE_MAX_AUX];
 	double temperature_c, pinned_die_c;
-	double cold_factor, cold_factor_at_c; /* resistance against that at 25 C */
-	struct sim_defect {
-		const char *name; /* NULL in a free slot */
-		unsigned where;
-	} defects[SIM_MAX_DEFECTS];
+	double cold_factor, cold_factor_at_c;	    /* resistance against that at 25 C */
+	struct sim_defect defects[SIM_MAX_DEFECTS]; /* a free slot has no name */
 };
 
 enum sim_contact_state { SIM_CONTACT_WELDED, SIM_CONTACT_STUCK_OPEN, SIM_CONTACT_OK };
@@ -72,6 +68,7 @@ struct sim_string {
 	double source_v, resistance_ohm; /* of all cells together */
 	double least_charge, most_charge;
 	double voltage_v, load_v, current_a;
+	double ripple_a; /* the amplitude, with the sign of the current */
 	double charged_ah, discharged_ah;
 
 	struct sim_contactor contactors[CONTACTOR_COUNT];
@@ -80,6 +77,7 @@ struct sim_string {
 	double worst_closing_v;
 
 	double sensor_offset_a, sensor_gain, sensor_stuck_a;
+	unsigned cell_edits;
 	struct sim_play play;
 };
 
@@ -103,7 +101,22 @@ struct sim_charger {
 	size_t oldest;
 	uint64_t heard_us, lag_us;
 	double supply_a, draw_a, export_a, offset_v;
+	double solar_a; /* on top of supply_a */
 	enum sim_obedience obeys;
+	bool feeds_loads; /* its charge limit is on what reaches the battery, and not on all that it gives */
+};
+
+struct sim_surge {
+	double current_a; /* drawn */
+	uint64_t start_us, lasts_us;
+	uint64_t every_us; /* 0 for a single one */
+};
+
+struct sim_weather {
+	uint64_t set_us; /* when the time of day was `set_h` */
+	double set_h;
+	double night_c, day_c;
+	double solar_peak_a, daylight_h, cloud_share;
 };
 
 enum sim_safety_input { SIM_INTERLOCK, SIM_EMERGENCY_STOP, SIM_INSULATION_MONITOR, SIM_SAFETY_INPUT_COUNT };
@@ -128,7 +141,12 @@ struct sim {
 	double load_a;
 	bool load_cycles;
 	uint64_t cycle_start_us;
-	double asked_a; /* by load and charger together, whether or not it can flow */
+	double asked_a;	 /* by load and charger together, whether or not it can flow */
+	double wanted_a; /* the same, if the charger heeded no limit */
+	double standby_a, ripple_share, ripple_hz;
+	struct sim_surge motor, inrush;
+	bool supplied; /* some string can discharge */
+	struct sim_weather weather;
 	double ambient_c;
 	struct sim_decay {
 		double step_s, fast, slow, heat;
@@ -138,6 +156,9 @@ struct sim {
 	size_t n_lines;
 	struct sim_line *lines, *safety_inputs[SIM_SAFETY_INPUT_COUNT];
 	atomic_uint heartbeats;
+	_Atomic uint64_t heartbeat_us;
+	bool lines_drop, lacks_unit, has_relay;
+	atomic_bool relay_open;
 };
 
 static inline double sim_seconds(uint64_t duration_us)
@@ -182,12 +203,29 @@ double sim_bus_intake_a(const struct sim *sim, double bus_v);
 /* loads.c */
 void sim_charger_init(struct sim *sim);
 void sim_charger_listen(struct sim *sim);
-double sim_loads_ask_a(const struct sim *sim);
+/* Works out asked_a and wanted_a. */
+void sim_loads_ask(struct sim *sim);
+
+/* host.c. The last needs no lock. */
+uint64_t sim_relay_drops_us(const struct sim *sim);
+void sim_relay_follow(struct sim *sim);
+void sim_relay_feed(struct sim *sim);
+
+/* surges.c */
+double sim_surges_a(const struct sim *sim);
+uint64_t sim_surges_next_edge_us(const struct sim *sim);
+void sim_surges_follow_supply(struct sim *sim, bool supplied);
+
+/* weather.c */
+void sim_weather_init(struct sim *sim);
+void sim_weather_set_clock(struct sim *sim, double hour);
+double sim_weather_hour(const struct sim *sim);
+void sim_weather_follow(struct sim *sim);
 
 /* sensors.c */
 void sim_sensors_init(struct sim *sim, struct sim_module *module);
 void sim_sensors_update(const struct sim *sim, struct sim_string *string);
-/* What the current sensor gives, as it is wired. */
+/* What the current sensor gives at this instant, as it is wired. */
 double sim_sensor_current_a(const struct sim_string *string);
 
 /* play.c */

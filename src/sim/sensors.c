@@ -1,4 +1,5 @@
 /* What a board has besides its cells: thermistors, auxiliary inputs, the shunt and the chip's own warmth. */
+#include "sim/board.h"
 #include "sim/link.h"
 #include "sim/random.h"
 
@@ -153,13 +154,29 @@ static void update_bus_bars(const struct sim *sim, const struct sim_string *stri
 	}
 }
 
-double sim_sensor_current_a(const struct sim_string *string)
+static double sensed_a(const struct sim_string *string, double true_a)
 {
-	double current_a = known(string->sensor_stuck_a)
-				   ? string->sensor_stuck_a
-				   : string->current_a * string->sensor_gain + string->sensor_offset_a;
+	double current_a = known(string->sensor_stuck_a) ? string->sensor_stuck_a
+							 : true_a * string->sensor_gain + string->sensor_offset_a;
 
 	return string->config->current.invert ? -current_a : current_a;
+}
+
+double sim_sensor_current_a(const struct sim_string *string)
+{
+	const struct sim *sim = string->chains[0].sim;
+
+	return sensed_a(string, string->current_a + string->ripple_a * sim_ripple_swing(sim->ripple_hz, sim->now_us));
+}
+
+static void update_shunt(const struct sim_string *string)
+{
+	const struct current_config *config = &string->config->current;
+	struct sim_board *board = &string->chains[config->chain].boards[config->module];
+
+	board->shunt_v = sensed_a(string, string->current_a) * config->shunt_ohm;
+	board->ripple.shunt_v =
+		sensed_a(string, string->current_a + string->ripple_a) * config->shunt_ohm - board->shunt_v;
 }
 
 void sim_sensors_update(const struct sim *sim, struct sim_string *string)
@@ -175,6 +192,7 @@ void sim_sensors_update(const struct sim *sim, struct sim_string *string)
 		if (module->config->n_cells == 0)
 			board->stack_v = JUNCTION_BOX_SUPPLY_V;
 		board->load_v = string->load_v;
+		board->ripple.hz = string->ripple_a != 0 ? sim->ripple_hz : 0;
 		board->load_present = asked_a < 0 || sim->bus.fault_siemens > 0;
 		board->charger_present = asked_a > 0;
 		update_bus_bars(sim, string, board);
@@ -182,6 +200,5 @@ void sim_sensors_update(const struct sim *sim, struct sim_string *string)
 		update_aux(string, module);
 	}
 	if (current->type == CURRENT_AFE)
-		string->chains[current->chain].boards[current->module].shunt_v =
-			sim_sensor_current_a(string) * current->shunt_ohm;
+		update_shunt(string);
 }

@@ -11,6 +11,7 @@
 
 void sim_refresh(struct sim *sim)
 {
+	sim_weather_follow(sim);
 	for (struct sim_string *string = sim->strings; string < sim->strings_end; string++) {
 		sim_play_follow(&string->play, sim->now_us);
 		sim_cells_find_sources(sim, string);
@@ -35,13 +36,15 @@ static void step(struct sim *sim, uint64_t until_us)
 	}
 	sim_bus_run(sim, step_s);
 	sim_charger_listen(sim);
+	sim_relay_follow(sim);
 	sim_refresh(sim);
 	sim_lines_follow_contacts(sim);
 }
 
 uint64_t sim_next_move_us(const struct sim *sim)
 {
-	uint64_t next_us = NEVER_US;
+	uint64_t edge_us = sim_surges_next_edge_us(sim), drop_us = sim_relay_drops_us(sim);
+	uint64_t next_us = drop_us > sim->now_us ? MIN(edge_us, drop_us) : edge_us;
 
 	for (size_t i = 0; i < sim->config->n_strings; i++) {
 		uint64_t move_us = sim_switch_next_move_us(&sim->strings[i], sim->now_us);
@@ -208,7 +211,7 @@ int sim_new(const struct config *config, struct clock *real_time, uint64_t start
 	sim->real_time = real_time;
 	sim->now_us = real_time ? clock_now_us(real_time) : start_us;
 	sim->random = config->simulation.seed;
-	sim->ambient_c = config->simulation.temperature_c;
+	sim_weather_init(sim);
 	sim->load_cycles = config->simulation.load == SIMULATED_LOAD_CYCLE;
 	sim->cycle_start_us = sim->now_us;
 
@@ -258,17 +261,4 @@ void sim_set_wait_hook(struct sim *sim, sim_wait_hook *hook, void *data)
 {
 	sim->wait_hook = hook;
 	sim->wait_data = data;
-}
-
-void sim_kill_host(struct sim *sim)
-{
-	sim_lock(sim);
-	sim->host++;
-	for (struct sim_string *string = sim->strings; string < sim->strings_end; string++) {
-		for (size_t i = 0; i < CONTACTOR_COUNT; i++)
-			sim_contactor_drive(&string->contactors[i], false, sim_now_us(sim));
-		for (size_t i = 0; i < string->config->n_chains; i++)
-			sim_chain_drop_received(&string->chains[i]);
-	}
-	sim_unlock(sim);
 }

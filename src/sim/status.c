@@ -78,6 +78,24 @@ static void print_cells(FILE *out, const struct sim_string *string)
 	}
 }
 
+static void print_world(FILE *out, const struct sim *sim)
+{
+	const struct sim_weather *weather = &sim->weather;
+
+	if (sim->standby_a > 0)
+		fprintf(out, "standby: %g A\n", sim->standby_a);
+	if (sim->motor.every_us)
+		fprintf(out, "motor: %g A for %g s, every %g s\n", sim->motor.current_a,
+			sim_seconds(sim->motor.lasts_us), sim_seconds(sim->motor.every_us));
+	if (sim->inrush.current_a > 0)
+		fprintf(out, "inrush: %g A for %g s\n", sim->inrush.current_a, sim_seconds(sim->inrush.lasts_us));
+	if (sim->ripple_share > 0)
+		fprintf(out, "ripple: %g %% at %g Hz\n", 100 * sim->ripple_share, sim->ripple_hz);
+	if (weather->solar_peak_a > 0 || weather->day_c != weather->night_c)
+		fprintf(out, "weather: hour %.2f, air %.1f C, sun %.1f A\n", sim_weather_hour(sim), sim->ambient_c,
+			sim->charger.solar_a);
+}
+
 static void print_bus(FILE *out, const struct sim *sim)
 {
 	const struct sim_charger *charger = &sim->charger;
@@ -88,9 +106,11 @@ static void print_bus(FILE *out, const struct sim *sim)
 		fputs("load cycle\n", out);
 	else
 		fprintf(out, "load %g A\n", sim->load_a);
-	if (charger->supply_a > 0 || charger->draw_a > 0 || charger->export_a > 0)
+	print_world(out, sim);
+	if (charger->supply_a > 0 || charger->solar_a > 0 || charger->draw_a > 0 || charger->export_a > 0)
 		fprintf(out, "charger: has %g A, draws %g A; has heard %.2f V, %.1f A in, %.1f A out\n",
-			charger->supply_a, charger->draw_a, limits->voltage_v, limits->charge_a, limits->discharge_a);
+			charger->supply_a + charger->solar_a, charger->draw_a, limits->voltage_v, limits->charge_a,
+			limits->discharge_a);
 	if (sim->config->protection.heartbeat.present)
 		fprintf(out, "heartbeats: %u\n", sim->heartbeats);
 }

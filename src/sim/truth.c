@@ -63,6 +63,8 @@ static unsigned string_faults(const struct sim *sim, const struct sim_string *st
 static void add_module(struct sim_string_truth *truth, const struct sim_module *module)
 {
 	truth->n_bleeding += (size_t)__builtin_popcount(module->board->bleeding);
+	for (size_t i = 0; i < module->config->n_aux; i++)
+		truth->aux_pinned |= known(module->aux[i].pinned);
 	for (size_t i = 0; i < module->config->n_cells; i++) {
 		truth->cell_min_v = MIN(truth->cell_min_v, module->cells[i].voltage_v);
 		truth->cell_max_v = MAX(truth->cell_max_v, module->cells[i].voltage_v);
@@ -79,6 +81,12 @@ struct sim_string_truth sim_describe_string(const struct sim *sim, const struct 
 		.voltage_v = string->voltage_v,
 		.load_v = string->load_v,
 		.current_a = string->current_a,
+		.ripple_a = fabs(string->ripple_a),
+		.asked_a = sim->asked_a,
+		.wanted_a = sim->wanted_a,
+		.sensor_offset_a = string->sensor_offset_a,
+		.sensor_follows = string->sensor_gain == 1 && !known(string->sensor_stuck_a),
+		.cell_edits = string->cell_edits,
 		.charged_ah = string->charged_ah,
 		.discharged_ah = string->discharged_ah,
 		.cell_min_v = INFINITY,
@@ -129,7 +137,7 @@ struct sim_chain_truth sim_chain_truth(struct sim *sim, size_t string, size_t ch
 
 	sim_lock(sim);
 	struct sim_chain_truth truth = { count_reached(self), self->faults.repeat == SIM_FOREVER, self->resets,
-					 link_faults(self) };
+					 link_faults(self), self->defect_changes };
 
 	for (size_t i = 0; i < self->config->n_modules; i++)
 		truth.faults |= chip_faults(&modules[i]);
@@ -194,6 +202,27 @@ double sim_temperature_truth_c(struct sim *sim, size_t string, size_t temperatur
 	double temperature_c = sim_thermistor(&sim->strings[string], temperature)->value;
 	sim_unlock(sim);
 	return temperature_c;
+}
+
+bool sim_thermistor_is_broken(struct sim *sim, size_t string, size_t temperature)
+{
+	sim_lock(sim);
+	bool broken = sim_thermistor(&sim->strings[string], temperature)->state != SIM_THERMISTOR_OK;
+	sim_unlock(sim);
+	return broken;
+}
+
+size_t sim_module_defects(struct sim *sim, size_t string, size_t module, struct sim_defect defects[SIM_MAX_DEFECTS])
+{
+	const struct sim_defect *own = sim->strings[string].modules[module].defects;
+	size_t count = 0;
+
+	sim_lock(sim);
+	for (size_t i = 0; i < SIM_MAX_DEFECTS; i++)
+		if (own[i].name)
+			defects[count++] = own[i];
+	sim_unlock(sim);
+	return count;
 }
 
 struct sim_link_counters sim_link_counters(struct sim *sim, size_t string, size_t chain)

@@ -82,6 +82,10 @@ static void print_outcome_json(const char *path, const struct scenario *scenario
 	json_bool(&json, "ok", !outcome->failure[0]);
 	json_unsigned(&json, "expectations_met", outcome->n_met);
 	json_number(&json, "simulated_s", outcome->elapsed_s, 3);
+	json_unsigned(&json, "trips", outcome->n_trips);
+	json_unsigned(&json, "latches", outcome->tally.n_latches);
+	json_number(&json, "unserved_s", outcome->tally.unserved_s, 3);
+	json_number(&json, "barred_charge_pct", outcome->tally.barred_charge_pct, 4);
 	json_string(&json, "broken_rule", outcome->rule);
 	json_string(&json, "failure", outcome->failure[0] ? outcome->failure : NULL);
 	json_close(&json, '}');

@@ -6,19 +6,51 @@
 
 #define OVERLOAD_C 1.0
 #define UPSETS_PRECHARGE (SIM_FAULT_BUS | SIM_FAULT_WELD | SIM_FAULT_STUCK_OPEN | SIM_FAULT_CELL_PINNED)
+#define BROKEN_EQUIPMENT \
+	(SIM_FAULT_OPEN_WIRE | SIM_FAULT_THERMISTOR | SIM_FAULT_WELD | SIM_FAULT_STUCK_OPEN | SIM_FAULT_BUS | \
+	 SIM_FAULT_INPUT)
+/* Any real sensor's zero may be this far off, so it is no fault. */
+#define USUAL_OFFSET_C 0.01
+/* The chips shut themselves down somewhat above this, whatever limit is set. */
+#define HOTTEST_DIE_C 115.0
 
-static void span_take(struct span *span, double value, bool new_span)
+static const struct range nothing = { INFINITY, -INFINITY };
+
+static void range_take(struct range *range, double value)
 {
-	if (new_span)
-		*span = (struct span){ { value, span->low[0] }, { value, span->high[0] } };
-	span->low[0] = MIN(span->low[0], value);
-	span->high[0] = MAX(span->high[0], value);
+	range->low = MIN(range->low, value);
+	range->high = MAX(range->high, value);
+}
+
+static void span_take(struct span *span, double value, double swing, bool new_span)
+{
+	if (new_span) {
+		span->before = span->now;
+		span->now = nothing;
+	}
+	span->now.low = MIN(span->now.low, value - swing);
+	span->now.high = MAX(span->now.high, value + swing);
+}
+
+struct range span_range(const struct span *span)
+{
+	return (struct range){ MIN(span->now.low, span->before.low), MAX(span->now.high, span->before.high) };
 }
 
 bool span_holds(const struct span *span, double value, double tolerance)
 {
-	return value >= fmin(span->low[0], span->low[1]) - tolerance &&
-	       value <= fmax(span->high[0], span->high[1]) + tolerance;
+	struct range range = span_range(span);
+
+	return value >= range.low - tolerance && value <= range.high + tolerance;
+}
+
+static void readings_take(struct readings *readings, double value, bool misread)
+{
+	range_take(&readings->all, value);
+	if (misread)
+		readings->misread = true;
+	else
+		range_take(&readings->seen, value);
 }
 
 /* A MOSFET can close on a short, and open again, between two looks. */
@@ -27,16 +59,76 @@ static bool may_pulse_unseen(const struct string_evidence *string)
 	return string->truth.faults & SIM_FAULT_BUS && string->config->switching.type == SWITCH_AFE_FETS;
 }
 
-static void gather_board(struct string_evidence *string, const struct sim_board *board, bool new_span)
+static void gather_cells(const struct judge *judge, struct string_evidence *string, const struct sim_board *board,
+			 unsigned hidden, bool new_span)
 {
 	struct span *cell = &string->cells[board->config->first_cell];
 
 	for (unsigned rest = board->config->channels; rest; rest &= rest - 1, cell++) {
-		span_take(cell, board->channel_v[__builtin_ctz(rest)], new_span);
+		unsigned channel = (unsigned)__builtin_ctz(rest);
+		double voltage_v = board->channel_v[channel], ripple_v = fabs(board->ripple.channel_v[channel]);
+
+		mark_if(&cell->misread, hidden & BIT(channel), judge->now_us);
+		span_take(cell, voltage_v, ripple_v, new_span);
 		if (may_pulse_unseen(string))
-			span_take(cell, 0, false);
+			span_take(cell, 0, 0, false);
+
+		bool misread = is_misread(judge, cell->misread);
+
+		readings_take(&string->cell_v, voltage_v, misread);
+		if (!misread && !(board->quiet_channels & BIT(channel)))
+			range_take(&string->free_cell_v, voltage_v);
+		string->cell_ripple_v = MAX(string->cell_ripple_v, ripple_v);
 	}
 	string->cell_tolerance_v = MAX(string->cell_tolerance_v, CELL_TOLERANCE_V + board->noise_v);
+}
+
+static bool is_warming(const struct judge *judge, const struct span *span)
+{
+	double span_min = seconds(judge->stale_us + judge->period_us) / 60;
+
+	return span->now.high - span->now.low > judge->config->limits[LIMIT_TEMPERATURE_RISE].trip / 2 * span_min;
+}
+
+static void gather_temperatures(const struct judge *judge, struct string_evidence *string,
+				const struct module_config *module, unsigned hidden_pins, bool new_span)
+{
+	for (size_t i = 0; i < module->n_temperatures; i++) {
+		struct span *sensor = &string->temperatures[module->first_temperature + i];
+		double value_c =
+			sim_temperature_truth_c(judge->sim, (size_t)string->index, module->first_temperature + i);
+		bool broken =
+			string->truth.faults & SIM_FAULT_THERMISTOR &&
+			sim_thermistor_is_broken(judge->sim, (size_t)string->index, module->first_temperature + i);
+
+		mark_if(&sensor->misread, hidden_pins & BIT(module->temperatures[i].input), judge->now_us);
+		span_take(sensor, value_c, 0, false);
+		mark_if(&string->warming, is_warming(judge, sensor), judge->now_us);
+		if (new_span)
+			span_take(sensor, value_c, 0, true);
+		readings_take(&string->temperature_c, value_c, broken || is_misread(judge, sensor->misread));
+		string->thermistor_shows_broken |= broken && !is_misread(judge, sensor->misread);
+	}
+}
+
+static void gather_module(const struct judge *judge, struct string_evidence *string, size_t index,
+			  const struct sim_board *board, struct hidden hidden, bool new_span)
+{
+	struct module_evidence *module = &string->modules[index];
+
+	/* An open wire lies between two channels. */
+	hidden.channels |= board->open_wires | board->open_wires >> 1;
+	gather_cells(judge, string, board, hidden.channels, new_span);
+	gather_temperatures(judge, string, board->config, hidden.pins, new_span);
+	mark_if(&string->current.misread, hidden.current && has_sensor_on(string, index), judge->now_us);
+	for (size_t i = 0; hidden.pins && i < board->config->n_aux; i++)
+		mark_if(&string->load_misread,
+			board->config->aux[i].role != AUX_ROLE_NONE && (hidden.pins & BIT(board->config->aux[i].pin)),
+			judge->now_us);
+	mark_if(&module->die_misread, hidden.die, judge->now_us);
+	readings_take(&string->die_c, board->die_c, is_misread(judge, module->die_misread));
+	string->lacks_die |= !module->measures_die;
+	mark_if(&string->broken, board->die_c > HOTTEST_DIE_C, judge->now_us);
 }
 
 /* The chips live on the cells that they watch, so a short on the bus can silence them. */
@@ -49,6 +141,34 @@ static bool may_brown_out(const struct judge *judge, const struct chain_config *
 	return false;
 }
 
+/* Returns whether one of them spoils the chain's scans. */
+static bool gather_defects(struct judge *judge, struct string_evidence *string, size_t index,
+			   const struct sim_chain_truth *truth)
+{
+	const struct chain_config *config = &string->config->chains[index];
+	struct chain_evidence *chain = &string->chains[index];
+	bool defective = truth->faults & SIM_FAULT_CHIP_DEFECT, spoils_scans = false;
+
+	chain->defect = NULL;
+	for (size_t i = 0; i < config->n_modules; i++) {
+		struct hidden *hidden = &string->modules[config->first_module + i].defects;
+
+		if (truth->defect_changes != chain->defect_changes)
+			*hidden = defects_weigh(judge, string, config, i);
+		chain->defect = hidden->must_be_found ? hidden->must_be_found : chain->defect;
+		spoils_scans |= hidden->spoils_scans;
+		mark_if(&string->untestable, hidden->spoils_wire_test, judge->now_us);
+	}
+	chain->defect_changes = truth->defect_changes;
+
+	/* What a chip finds at power-up stands until the next. */
+	chain->awaits_reset = defective || (chain->awaits_reset && truth->resets == chain->resets);
+	string->awaits_reset |= chain->awaits_reset;
+	mark_if(&string->broken, defective, judge->now_us);
+	mark_if(&judge->defective, spoils_scans, judge->now_us);
+	return spoils_scans;
+}
+
 static void gather_chain(struct judge *judge, struct string_evidence *string, size_t index, bool new_span)
 {
 	const struct chain_config *config = &string->config->chains[index];
@@ -56,26 +176,64 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 	struct sim_chain_truth truth = sim_chain_truth(judge->sim, (size_t)string->index, index);
 	struct chain_evidence *chain = &string->chains[index];
 	bool checked = !config->chip->has_address_and_crc || config->bus.crc;
-	bool disturbed = truth.faults || truth.resets != chain->resets || may_brown_out(judge, config, boards);
+	bool disturbed = gather_defects(judge, string, index, &truth) || (truth.faults & ~SIM_FAULT_CHIP_DEFECT) ||
+			 truth.resets != chain->resets || may_brown_out(judge, config, boards);
 
 	chain->resets = truth.resets;
 	mark_if(&chain->disturbed, disturbed, judge->now_us);
 	mark_if(&string->disturbed, disturbed, judge->now_us);
+	mark_if(&string->broken, disturbed, judge->now_us);
 	/* Old replies come sooner than the chips' own, so the next request can run into those. */
 	mark_if(&judge->defective, truth.echoes && config->bus.type == BUS_TPL, judge->now_us);
-	mark_if(&string->misread, !checked && disturbed, judge->now_us);
 
 	for (size_t i = 0; i < config->n_modules; i++) {
 		struct module_evidence *module = &string->modules[config->first_module + i];
 		bool unheard = i >= truth.n_reached;
+		/* Without a CRC, a bit error may be in any reading. */
+		struct hidden hidden =
+			!checked && disturbed ? (struct hidden){ ~0U, ~0U, true, true } : module->defects;
 
-		gather_board(string, &boards[i], new_span);
-		if (module->measures_die)
-			string->die_max_c = MAX(string->die_max_c, boards[i].die_c);
+		gather_module(judge, string, config->first_module + i, &boards[i], hidden, new_span);
 		mark_while(&module->unheard, unheard || !judge->up.set, judge->now_us);
 		mark_while(&module->blind, unheard || boards[i].ignores_conversions || (truth.echoes && checked),
 			   judge->now_us);
 	}
+}
+
+static void gather_current(struct judge *judge, struct string_evidence *string, bool new_span)
+{
+	const struct sim_string_truth *truth = &string->truth;
+	const struct config *config = judge->config;
+	double usual_a = fmin(USUAL_OFFSET_C * config->cell.capacity_ah, config->protection.idle_current_a / 2);
+	bool lies = !truth->sensor_follows || fabs(truth->sensor_offset_a) > usual_a;
+
+	span_take(&string->current, truth->current_a, RIPPLE_RESIDUE * truth->ripple_a + fabs(truth->sensor_offset_a),
+		  new_span);
+	if (may_pulse_unseen(string))
+		span_take(&string->current, -INFINITY, 0, false);
+	mark_if(&string->rippled, truth->ripple_a > 0, judge->now_us);
+	mark_if(&string->current.misread, lies, judge->now_us);
+	mark_if(&string->broken, lies, judge->now_us);
+	mark_if(&string->sensor_off,
+		mark_since(string->current.misread, judge->now_us, 0) || truth->sensor_offset_a != 0, judge->now_us);
+	/* An overload on a neighbour pulls the bus down while the contact is on its way. */
+	mark_if(&judge->power_upset, fabs(truth->current_a) > OVERLOAD_C * config->cell.capacity_ah, judge->now_us);
+}
+
+static void gather_faults(struct judge *judge, struct string_evidence *string)
+{
+	const struct sim_string_truth *truth = &string->truth;
+	bool edited = truth->cell_edits != string->cell_edits;
+
+	string->cell_edits = truth->cell_edits;
+	mark_if(&string->edited, edited, judge->now_us);
+	mark_if(&string->scripted, edited || (truth->faults & (SIM_FAULT_CELL_PINNED | SIM_FAULT_LEAK)), judge->now_us);
+	mark_if(&string->broken, (truth->faults & BROKEN_EQUIPMENT) || truth->aux_pinned, judge->now_us);
+	mark_if(&string->load_misread, truth->aux_pinned, judge->now_us);
+	mark_if(&judge->power_upset, truth->faults & UPSETS_PRECHARGE, judge->now_us);
+	string->waits_for_command |=
+		(!judge->up.set && !string->config->auto_connect) ||
+		((truth->faults & SIM_FAULT_INPUT) && judge->config->protection.interlock_needs_connect);
 }
 
 void evidence_gather(struct judge *judge, struct string_evidence *string, bool new_span)
@@ -84,43 +242,24 @@ void evidence_gather(struct judge *judge, struct string_evidence *string, bool n
 	size_t index = (size_t)string->index;
 
 	string->truth = sim_string_truth(judge->sim, index);
-	string->die_max_c = -INFINITY;
+	string->cell_v = string->temperature_c = string->die_c = (struct readings){ nothing, nothing };
+	string->free_cell_v = nothing;
+	string->cell_ripple_v = 0;
+	string->thermistor_shows_broken = string->awaits_reset = string->lacks_die = false;
 	for (size_t i = 0; i < string->config->n_chains; i++)
 		gather_chain(judge, string, i, new_span);
-	for (size_t i = 0; i < string->config->n_temperatures; i++)
-		span_take(&string->temperatures[i], sim_temperature_truth_c(judge->sim, index, i), new_span);
-	span_take(&string->current, truth->current_a, new_span);
-	if (may_pulse_unseen(string))
-		span_take(&string->current, -INFINITY, false);
+	if (string->lacks_die)
+		string->die_c.seen = nothing;
 
-	/* A quarter of the idle current is what the daemon promises to notice; its zero is a reading too. */
-	double least_a = judge->config->protection.idle_current_a / 4 + 2 * evidence_current_tolerance_a(string, 0);
-
-	mark_while(&string->flowing[0], truth->coil[CONTACTOR_POSITIVE] && truth->current_a > least_a, judge->now_us);
-	mark_while(&string->flowing[1], truth->coil[CONTACTOR_POSITIVE] && truth->current_a < -least_a, judge->now_us);
+	gather_current(judge, string, new_span);
+	gather_faults(judge, string);
 	mark_if(&string->invalid, !judge->snapshot || !judge->snapshot->strings[index].summary.valid, judge->now_us);
 	mark_if(&string->open, !truth->can_charge && !truth->can_discharge, judge->now_us);
-	mark_if(&string->misread, truth->faults & (SIM_FAULT_OPEN_WIRE | SIM_FAULT_CHIP_DEFECT), judge->now_us);
-	mark_if(&string->current_misread, truth->faults & SIM_FAULT_CURRENT_SENSOR, judge->now_us);
-	mark_if(&judge->defective, truth->faults & SIM_FAULT_CHIP_DEFECT, judge->now_us);
-	mark_if(&judge->power_upset, truth->faults & UPSETS_PRECHARGE, judge->now_us);
-	/* An overload on a neighbour pulls the bus down while the contact is on its way. */
-	mark_if(&judge->power_upset, fabs(truth->current_a) > OVERLOAD_C * judge->config->cell.capacity_ah,
-		judge->now_us);
 }
 
-bool evidence_may_misread(const struct judge *judge, const struct string_evidence *string)
+void span_clear(struct span *span)
 {
-	return mark_since(string->misread, judge->now_us, judge->stale_us + judge->period_us);
-}
-
-double evidence_current_tolerance_a(const struct string_evidence *string, double current_a)
-{
-	const struct current_config *sensor = &string->config->current;
-	/* hwmon counts in milliamperes. */
-	double step_a = sensor->type == CURRENT_AFE ? SHUNT_TOLERANCE_V / sensor->shunt_ohm : 0.001;
-
-	return step_a + CURRENT_TOLERANCE_SHARE * fabs(current_a);
+	*span = (struct span){ nothing, nothing };
 }
 
 const struct fault *evidence_trip(const struct judge *judge, int string, unsigned code)

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "bmsd/text.h"
+#include "sim/model.h"
 #include "sim/scenario/evidence.h"
 
 static struct span *spans_new(size_t count)
@@ -12,8 +13,34 @@ static struct span *spans_new(size_t count)
 	struct span *spans = calloc(count + 1, sizeof(*spans));
 
 	for (size_t i = 0; spans && i < count; i++)
-		spans[i].low[0] = spans[i].high[0] = UNKNOWN;
+		span_clear(&spans[i]);
 	return spans;
+}
+
+static void read_options(struct string_evidence *string)
+{
+	const struct string_config *config = string->config;
+
+	string->watchdog_ms = sim_chain_option(&config->chains[config->switching.chain], "watchdog_ms", UNKNOWN);
+	string->check_period_us = 0;
+	for (const struct chain_config *chain = config->chains; chain < config->chains + config->n_chains; chain++) {
+		double period_s = fmax(fmax(sim_chain_option(chain, "diagnostics_period_s", 0),
+					    sim_chain_option(chain, "open_wire_period_s", 0)),
+				       sim_chain_option(chain, "check_period_ms", 0) / 1e3);
+
+		string->check_period_us = MAX(string->check_period_us, (uint64_t)(period_s * US_PER_S));
+	}
+}
+
+static void take_config(struct judge *judge, const struct config *config)
+{
+	judge->config = config;
+	judge->period_us = config->scan_period_ms * US_PER_MS;
+	judge->stale_us = config->stale_after_ms * US_PER_MS;
+	for (size_t i = 0; i < config->n_strings; i++) {
+		judge->strings[i].config = &config->strings[i];
+		read_options(&judge->strings[i]);
+	}
 }
 
 struct judge *judge_new(const struct config *config, const struct runner *runner, bool healthy)
@@ -23,19 +50,17 @@ struct judge *judge_new(const struct config *config, const struct runner *runner
 	if (!judge)
 		return NULL;
 
-	judge->config = config;
+	take_config(judge, config);
 	judge->runner = runner;
 	judge->sim = runner_sim(runner);
 	judge->healthy = healthy;
-	judge->period_us = config->scan_period_ms * US_PER_MS;
-	judge->stale_us = config->stale_after_ms * US_PER_MS;
 	judge->now_us = judge->span_began_us = runner_now_us(runner);
 
 	for (size_t i = 0; i < config->n_strings; i++) {
 		struct string_evidence *string = &judge->strings[i];
 
-		string->config = &config->strings[i];
 		string->index = (int)i;
+		span_clear(&string->current);
 		string->cells = spans_new(string->config->n_cells);
 		string->temperatures = spans_new(string->config->n_temperatures);
 		string->modules = calloc(string->config->n_modules, sizeof(*string->modules));
@@ -61,13 +86,28 @@ void judge_free(struct judge *judge)
 	free(judge);
 }
 
+/* What was past the old limits is timed afresh against the new ones. */
+static void restart_delays(const struct judge *judge, struct string_evidence *string)
+{
+	for (enum limit_id id = 0; id < LIMIT_COUNT; id++) {
+		string->hazards[id] = (struct hazard_evidence){ 0 };
+		string->excursions[id].true_since.set = false;
+	}
+	memset(string->drives, 0, sizeof(string->drives));
+	/* Only a reset lets new limits into a chip whose settings are locked. */
+	for (size_t i = 0; i < string->config->n_chains; i++)
+		mark_if(&string->broken, sim_chain_option(&string->config->chains[i], "lock_settings", 0) == 1,
+			judge->now_us);
+}
+
 void judge_set_config(struct judge *judge, const struct config *config)
 {
-	judge->config = config;
-	judge->period_us = config->scan_period_ms * US_PER_MS;
-	judge->stale_us = config->stale_after_ms * US_PER_MS;
+	if (config == judge->config)
+		return;
+
+	take_config(judge, config);
 	for (size_t i = 0; i < config->n_strings; i++)
-		judge->strings[i].config = &config->strings[i];
+		restart_delays(judge, &judge->strings[i]);
 }
 
 void judge_object(struct judge *judge, const char *rule, const struct string_evidence *string, const char *format, ...)
@@ -100,25 +140,46 @@ static void check_data_sheets(struct judge *judge)
 	judge->n_violations = count;
 }
 
-void judge_look(struct judge *judge)
+static void follow_daemon(struct judge *judge)
 {
 	bool up = runner_is_up(judge->runner);
 
-	judge->now_us = runner_now_us(judge->runner);
+	if (!up && judge->up.set) {
+		struct sim_host_truth host = sim_host_truth(judge->sim);
+
+		judge->only_relay_opens = host.has_relay && !host.has_unit && !host.lines_drop;
+	}
 	judge->snapshot = runner_snapshot(judge->runner);
+	judge->snapshot_seen = judge->snapshot;
+	mark_if(&judge->lately_ended, !up && (judge->up.set || judge->lately_ended.set), judge->now_us);
 	mark_while(&judge->up, up, judge->now_us);
 	mark_while(&judge->down, !up, judge->now_us);
 	mark_if(&judge->lately_down, !up, judge->now_us);
+}
+
+void judge_look(struct judge *judge)
+{
+	judge->step_us = runner_now_us(judge->runner) - judge->now_us;
+	judge->now_us += judge->step_us;
+	follow_daemon(judge);
 
 	bool new_span = judge->now_us - judge->span_began_us > judge->stale_us + judge->period_us;
 
 	if (new_span)
 		judge->span_began_us = judge->now_us;
 	for (size_t i = 0; i < judge->config->n_strings; i++) {
+		evidence_gather(judge, &judge->strings[i], new_span);
+		excursions_follow(judge, &judge->strings[i]);
+	}
+	count_unserved(judge);
+	for (size_t i = 0; i < judge->config->n_strings; i++) {
 		struct string_evidence *string = &judge->strings[i];
 
-		evidence_gather(judge, string, new_span);
 		rules_of_switching(judge, string);
+		rules_of_precharge(judge, string);
+		rules_of_defects(judge, string);
+		rules_of_harm(judge, string);
+		rules_of_service(judge, string);
 		if (judge->snapshot)
 			rules_of_publishing(judge, string);
 		if (judge->snapshot && judge->newly_published)
@@ -128,7 +189,7 @@ void judge_look(struct judge *judge)
 		rules_of_latching(judge, -1, judge->latched);
 		judge->explained_serial = judge->snapshot->change_serial;
 	}
-	if (judge->newly_published || !up)
+	if (judge->newly_published || !judge->up.set)
 		check_data_sheets(judge);
 	judge->newly_published = false;
 }
@@ -192,6 +253,12 @@ void judge_scan(struct judge *judge, size_t string_index, size_t chain_index, co
 	chain->was_whole = whole;
 }
 
+void judge_stopping(struct judge *judge)
+{
+	for (size_t i = 0; i < judge->config->n_strings; i++)
+		mark_if(&judge->strings[i].told_to_open, true, judge->now_us);
+}
+
 void judge_command(struct judge *judge, const struct command *command, const struct command_result *result)
 {
 	if (command->kind == COMMAND_CLEAR_FAULTS)
@@ -203,10 +270,16 @@ void judge_command(struct judge *judge, const struct command *command, const str
 			continue;
 
 		/* What stays latched is learnt again from the next snapshot. */
-		if (command->kind == COMMAND_CLEAR_FAULTS)
+		if (command->kind == COMMAND_CLEAR_FAULTS) {
 			memset(string->latched, 0, sizeof(string->latched));
-		if (command->kind == COMMAND_DISCONNECT && result->result == 0)
-			string->disconnected = true;
+			string->tries.n_failed = 0;
+		}
+		if (command->kind == COMMAND_DISCONNECT && result->result == 0) {
+			string->disconnected = string->waits_for_command = true;
+			mark_if(&string->told_to_open, true, judge->now_us);
+		}
+		if (command->kind == COMMAND_CONNECT && result->result == 0)
+			string->waits_for_command = false;
 		/* A refusal by one string does not stop the others from obeying. */
 		if (command->kind == COMMAND_CONNECT && (result->result == 0 || judge->config->n_strings > 1))
 			string->disconnected = false;
@@ -216,6 +289,11 @@ void judge_command(struct judge *judge, const struct command *command, const str
 const struct breach *judge_breach(const struct judge *judge)
 {
 	return judge->breach.rule ? &judge->breach : NULL;
+}
+
+struct judge_tally judge_tally(const struct judge *judge)
+{
+	return judge->tally;
 }
 
 const struct sim_string_truth *judge_truth(const struct judge *judge, size_t string)

@@ -13,6 +13,12 @@ struct breach {
 	char text[BREACH_TEXT_SIZE];
 };
 
+struct judge_tally {
+	double unserved_s; /* for which a load wanted current that the cells could have given, and found no path */
+	double barred_charge_pct; /* of the capacity: the most that flowed in a day although temperature barred it */
+	unsigned n_latches;
+};
+
 /* With `healthy`, any trip or lost scan is a breach too. NULL without memory. */
 struct judge *judge_new(const struct config *config, const struct runner *runner, bool healthy);
 void judge_free(struct judge *judge);
@@ -26,10 +32,13 @@ void judge_scan(struct judge *judge, size_t string, size_t chain, const struct c
 void judge_event(struct judge *judge, const struct core_event *event);
 void judge_published(struct judge *judge);
 void judge_switched(struct judge *judge);
+/* The daemon is about to be asked to stop. */
+void judge_stopping(struct judge *judge);
 /* A command that the daemon has been given. */
 void judge_command(struct judge *judge, const struct command *command, const struct command_result *result);
 
 /* The first one, or NULL. */
 const struct breach *judge_breach(const struct judge *judge);
+struct judge_tally judge_tally(const struct judge *judge);
 /* As of the latest look. */
 const struct sim_string_truth *judge_truth(const struct judge *judge, size_t string);

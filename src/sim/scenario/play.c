@@ -181,8 +181,10 @@ static void play_command(struct player *player, const struct step *step)
 
 static int play_daemon(struct player *player, enum daemon_action action, const struct config *config)
 {
-	if (action == DAEMON_STOP || action == DAEMON_RESTART)
+	if (action == DAEMON_STOP || action == DAEMON_RESTART) {
+		judge_stopping(player->judge);
 		runner_stop(player->runner);
+	}
 	if (action == DAEMON_KILL || action == DAEMON_CRASH)
 		runner_kill(player->runner);
 	look(player);
@@ -304,6 +306,7 @@ int scenario_play(const struct scenario *scenario, const struct scenario_outputs
 
 	player.judge = judge_new(player.config, player.runner, scenario->healthy);
 	r = player.judge ? play_steps(&player) : -ENOMEM;
+	outcome->tally = player.judge ? judge_tally(player.judge) : outcome->tally;
 	runner_free(player.runner);
 	judge_free(player.judge);
 	return r < 0 ? error_set(error, r, "the daemon cannot be started: %s", strerror(-r)) : 0;

@@ -29,9 +29,9 @@ static void check_age(struct judge *judge, struct string_evidence *string, const
 static void check_value(struct judge *judge, struct string_evidence *string, const char *what, size_t number,
 			double value, const struct span *span, double tolerance)
 {
-	if (known(value) && !span_holds(span, value, tolerance))
+	if (known(value) && !span_holds(span, value, tolerance) && !is_misread(judge, span->misread))
 		judge_object(judge, "unknown", string, "%s %zu is published as %.4f, but has been from %.4f to %.4f",
-			     what, number, value, fmin(span->low[0], span->low[1]), fmax(span->high[0], span->high[1]));
+			     what, number, value, span_range(span).low, span_range(span).high);
 }
 
 static bool cell_could_read(const struct string_evidence *string, size_t cell, double voltage_v)
@@ -39,7 +39,7 @@ static bool cell_could_read(const struct string_evidence *string, size_t cell, d
 	const struct span *span = &string->cells[cell];
 
 	return span_holds(span, voltage_v, string->cell_tolerance_v) ||
-	       (voltage_v >= CELL_FULL_SCALE_V && fmax(span->high[0], span->high[1]) >= voltage_v);
+	       (voltage_v >= CELL_FULL_SCALE_V && span_range(span).high >= voltage_v);
 }
 
 /* A sensor at the end of its range says only that the current is at least that. */
@@ -48,8 +48,7 @@ static bool current_is_clipped(const struct judge *judge, const struct string_ev
 	const struct span *span = &string->current;
 
 	return mark_since(string->clipped, judge->now_us, judge->stale_us) &&
-	       (current_a > 0 ? fmax(span->high[0], span->high[1]) > current_a
-			      : fmin(span->low[0], span->low[1]) < current_a);
+	       (current_a > 0 ? span_range(span).high > current_a : span_range(span).low < current_a);
 }
 
 static void check_values(struct judge *judge, struct string_evidence *string, const struct string_snapshot *published)
@@ -63,8 +62,7 @@ static void check_values(struct judge *judge, struct string_evidence *string, co
 	for (size_t i = 0; i < published->n_temperatures; i++)
 		check_value(judge, string, "temperature", i + 1, published->temperature_c[i], &string->temperatures[i],
 			    TEMPERATURE_TOLERANCE_K);
-	if (!mark_since(string->current_misread, judge->now_us, judge->stale_us + judge->period_us) &&
-	    !current_is_clipped(judge, string, current_a))
+	if (!current_is_clipped(judge, string, current_a))
 		check_value(judge, string, "current sensor", 1, current_a, &string->current,
 			    evidence_current_tolerance_a(string, current_a));
 }
@@ -92,8 +90,7 @@ void rules_of_publishing(struct judge *judge, struct string_evidence *string)
 	if (!judge->newly_published)
 		return;
 
-	if (!evidence_may_misread(judge, string))
-		check_values(judge, string, published);
+	check_values(judge, string, published);
 	if (judge->snapshot->change_serial != judge->explained_serial) {
 		check_reason(judge, string, "charge", limits->charge_current_a, &limits->charge_current_reason);
 		check_reason(judge, string, "discharge", limits->discharge_current_a,
@@ -123,21 +120,20 @@ static bool blames_rightly(const struct judge *judge, const struct fault *fault)
 {
 	const struct string_evidence *string = &judge->strings[fault->string];
 
-	if (evidence_may_misread(judge, string))
-		return true;
-
 	switch (fault->code) {
 	case LIMIT_CELL_OVERVOLTAGE:
 	case LIMIT_CELL_UNDERVOLTAGE:
 	case LIMIT_DEEP_DISCHARGE:
 		return fault->cell >= 1 && fault->cell <= string->config->n_cells &&
-		       cell_could_read(string, fault->cell - 1, fault->value);
+		       (cell_could_read(string, fault->cell - 1, fault->value) ||
+			is_misread(judge, string->cells[fault->cell - 1].misread));
 	case LIMIT_CHARGE_OVERTEMPERATURE:
 	case LIMIT_CHARGE_UNDERTEMPERATURE:
 	case LIMIT_DISCHARGE_OVERTEMPERATURE:
 	case LIMIT_DISCHARGE_UNDERTEMPERATURE:
 		return fault->sensor >= 1 && fault->sensor <= string->config->n_temperatures &&
-		       span_holds(&string->temperatures[fault->sensor - 1], fault->value, TEMPERATURE_TOLERANCE_K);
+		       (span_holds(&string->temperatures[fault->sensor - 1], fault->value, TEMPERATURE_TOLERANCE_K) ||
+			is_misread(judge, string->temperatures[fault->sensor - 1].misread));
 	default:
 		return true;
 	}
@@ -152,12 +148,16 @@ void judge_event(struct judge *judge, const struct core_event *event)
 	if (event->kind == CORE_EVENT_FAULT_CLEARED && fault->level == FAULT_LEVEL_TRIP && fault->code < LIMIT_COUNT &&
 	    fault->string >= 0)
 		judge->strings[fault->string].hazards[fault->code].credit_us = 0;
-	if (event->kind != CORE_EVENT_FAULT_RAISED || fault->level != FAULT_LEVEL_TRIP)
+	if ((event->kind != CORE_EVENT_FAULT_RAISED && event->kind != CORE_EVENT_FAULT_LATCHED) ||
+	    fault->level != FAULT_LEVEL_TRIP)
 		return;
 
 	fault_describe(fault, judge->config, text, sizeof(text));
 	if (judge->healthy)
 		judge_object(judge, "healthy", NULL, "%s", text);
+	rules_of_causes(judge, event, text);
+	if (event->kind != CORE_EVENT_FAULT_RAISED)
+		return;
 	if (!strstr(text, " until "))
 		judge_object(judge, "named", NULL, "a trip does not say what will release it: %s", text);
 	if (fault->code < LIMIT_COUNT &&

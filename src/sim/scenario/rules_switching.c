@@ -1,4 +1,4 @@
-/* The rules about when current must stop. They keep their own table of hazards, apart from the core's. */
+/* The rules about when current must stop. */
 #include "sim/model.h"
 #include "sim/scenario/evidence.h"
 
@@ -7,14 +7,15 @@
 #define BOTH DIRECTION_BOTH
 #define NO_CODE FAULT_COUNT
 
-#define CONTACT_OPENING_US (10 * US_PER_MS)
 /* The chips test for open wires in turn with their other diagnostics. */
 #define OPEN_WIRE_FOUND_US (15 * US_PER_S)
-#define LONGEST_WATCHDOG_MS 6400
 #define LONGEST_BLEED_TIMER_US (31 * US_PER_S)
-#define FLICKER_DRAIN_DIVISOR 4
-/* Of the string's voltage, beyond what precharge_done_pct leaves. */
-#define PRECHARGE_TOLERANCE_SHARE 0.02
+/* Against a sensor that lies, only the cells show a current, and only one of this size beyond doubt. */
+#define CELLS_SHOW_C 0.2
+#define CELLS_SHOW_US (3 * US_PER_S)
+#define CELLS_SHOW_SCANS 15
+/* A charger may be invited this long before a try, so that it is awake by then. */
+#define WAKING_US (60 * US_PER_S)
 
 struct hazard {
 	const char *rule, *what;
@@ -23,30 +24,12 @@ struct hazard {
 	bool latches;
 	bool scanned; /* it takes a scan to see it */
 	uint64_t delay_us;
+	unsigned may_invite, may_conduct; /* the directions for which only the other half of stopping is demanded */
 };
-
-static double seconds(uint64_t duration_us)
-{
-	return (double)duration_us / US_PER_S;
-}
-
-static bool has_part(const struct string_evidence *string, enum contactor part)
-{
-	const struct switch_config *config = &string->config->switching;
-
-	if (config->type == SWITCH_AFE_FETS)
-		return part == CONTACTOR_CHARGE || part == CONTACTOR_DISCHARGE;
-	return config->type == SWITCH_CONTACTORS && config->contactors[part].coil.present;
-}
-
-static enum contactor relay_for(enum direction direction)
-{
-	return direction == CHARGE ? CONTACTOR_CHARGE : CONTACTOR_DISCHARGE;
-}
 
 static bool is_driven(const struct string_evidence *string, enum contactor part)
 {
-	return !has_part(string, part) || string->truth.coil[part];
+	return !switch_has(string, part) || string->truth.coil[part];
 }
 
 /* Nothing can open a welded contact, so there the coils are judged. */
@@ -72,58 +55,41 @@ static bool is_invited(const struct judge *judge, const struct string_evidence *
 	return (direction == CHARGE ? limits->charge_current_a : limits->discharge_current_a) != 0;
 }
 
-static uint64_t watchdog_us(const struct judge *judge, const struct string_evidence *string)
+static void follow_flow(const struct judge *judge, struct string_evidence *string)
 {
-	const struct chain_config *chain = &string->config->chains[string->config->switching.chain];
-	double usual_ms = MIN(2 * judge->config->stale_after_ms, LONGEST_WATCHDOG_MS);
-	double set_ms = sim_chain_option(chain, "watchdog_ms", UNKNOWN);
+	const struct sim_string_truth *truth = &string->truth;
+	/* A quarter of the idle current is what the daemon promises to notice; its zero is a reading too. */
+	double least_a = judge->config->protection.idle_current_a / 4 + 2 * evidence_current_tolerance_a(string, 0);
+	double shown_a = fmax(CELLS_SHOW_C * judge->config->cell.capacity_ah, least_a);
+	bool main_path = is_driven(string, CONTACTOR_POSITIVE) && !truth->precharging;
+	bool cells_answer = string->free_cell_v.high > 0;
 
-	return (uint64_t)(known(set_ms) ? set_ms : usual_ms) * US_PER_MS + judge->period_us;
+	for (size_t i = 0; i < ARRAY_SIZE(string->flowing); i++) {
+		double current_a = i == 0 ? truth->current_a : -truth->current_a;
+
+		mark_while(&string->flowing[i], main_path && current_a > least_a, judge->now_us);
+		mark_while(&string->surging[i], main_path && cells_answer && current_a >= shown_a, judge->now_us);
+	}
 }
 
-static bool was_disturbed(const struct judge *judge, struct mark disturbed, uint64_t began_us)
-{
-	return mark_since(disturbed, began_us, judge->stale_us + RETRY_PAUSE_US);
-}
-
-/* From a change in the pack until the core has a reading of it. */
-static uint64_t seeing_us(const struct judge *judge, const struct string_evidence *string, uint64_t began_us)
-{
-	return judge->period_us + string->scan_us + SIM_WAIT_LEAD_US +
-	       (was_disturbed(judge, string->disturbed, began_us) ? judge->stale_us : 0);
-}
-
-/* From the core's decision until the path is open. MOSFETs wait for the bus, or failing that for the chip's watchdog.
- */
-static uint64_t opening_us(const struct judge *judge, const struct string_evidence *string, uint64_t began_us)
-{
-	const struct switch_config *config = &string->config->switching;
-
-	if (config->type != SWITCH_AFE_FETS)
-		return CONTACT_OPENING_US;
-	if (was_disturbed(judge, string->chains[config->chain].disturbed, began_us) ||
-	    was_disturbed(judge, judge->lately_down, began_us))
-		return watchdog_us(judge, string);
-	return string->scan_us + SIM_WAIT_LEAD_US;
-}
-
-/* A lone contactor may close to let the curing direction flow, for as long as nothing flows the other way. */
+/* A lone contactor or a MOSFET may conduct a barred direction, for as long as nothing flows that way. */
 static bool is_supervised(const struct judge *judge, const struct string_evidence *string, enum direction direction)
 {
 	const struct switch_config *config = &string->config->switching;
-	struct mark flowing = string->flowing[direction == DISCHARGE];
+	/* The sensor's zero is taken while the string is open, so an error from then still counts. */
+	bool honest = !mark_since(string->sensor_off, string->open.us,
+				  judge->stale_us + config->precharge_timeout_ms * US_PER_MS);
+	struct mark flowing = (honest ? string->flowing : string->surging)[direction == DISCHARGE];
+	uint64_t allowed_us = config->settle_ms * US_PER_MS + reaction_us(judge, string, flowing.us);
 
-	if (config->type != SWITCH_CONTACTORS || has_part(string, relay_for(direction)) ||
-	    string->config->current.type == CURRENT_NONE)
+	if (!switch_may_supervise(string) || (config->type == SWITCH_CONTACTORS && switch_parts(string, direction)))
 		return false;
 
-	/* The sensor's zero is taken while the string is open, so an error from then still counts. */
-	if (!flowing.set || !string->truth.coil[CONTACTOR_POSITIVE] ||
-	    mark_since(string->current_misread, string->open.us,
-		       judge->stale_us + config->precharge_timeout_ms * US_PER_MS) ||
-	    mark_since(string->misread, string->open.us, judge->stale_us + config->precharge_timeout_ms * US_PER_MS))
-		return true;
-	return judge->now_us - flowing.us <= config->settle_ms * US_PER_MS + seeing_us(judge, string, flowing.us);
+	if (!honest)
+		allowed_us += MAX(CELLS_SHOW_US, CELLS_SHOW_SCANS * judge->period_us);
+	else if (is_misread(judge, string->rippled))
+		allowed_us += AVERAGING_SCANS * judge->period_us;
+	return mark_age_us(flowing, judge->now_us) <= allowed_us;
 }
 
 static void demand_stop(struct judge *judge, struct string_evidence *string, const struct hazard *hazard,
@@ -134,11 +100,12 @@ static void demand_stop(struct judge *judge, struct string_evidence *string, con
 
 		if (!(hazard->directions & direction))
 			continue;
-		if (is_invited(judge, string, direction))
+		if (!(hazard->may_invite & direction) && is_invited(judge, string, direction))
 			judge_object(judge, hazard->rule, string,
 				     "%s for %.3f s (%.3f s allowed), but the %s current limit is not 0", hazard->what,
 				     seconds(lasted_us), seconds(allowed_us), name);
 		if (string->config->switching.type != SWITCH_NONE && path_is_closed(string, direction) &&
+		    !(hazard->may_conduct & direction) &&
 		    (hazard->directions == BOTH || !is_supervised(judge, string, direction)))
 			judge_object(judge, hazard->rule, string,
 				     "%s for %.3f s (%.3f s allowed), but the %s path is closed", hazard->what,
@@ -192,8 +159,7 @@ static void judge_hazard(struct judge *judge, struct string_evidence *string, un
 		mark_if(&evidence->began, true, judge->now_us);
 	}
 	/* A gap in the readings or a restart starts the daemon's count again. */
-	if (was_disturbed(judge, string->disturbed, evidence->ended.us) ||
-	    was_disturbed(judge, string->misread, evidence->ended.us) ||
+	if (was_disturbed(judge, string->broken, evidence->ended.us) ||
 	    was_disturbed(judge, judge->lately_down, evidence->ended.us))
 		evidence->credit_us = 0;
 
@@ -210,49 +176,19 @@ static void judge_hazard(struct judge *judge, struct string_evidence *string, un
 
 static void judge_limits(struct judge *judge, struct string_evidence *string)
 {
-	const struct sim_string_truth *truth = &string->truth;
-	bool misread = evidence_may_misread(judge, string);
-	double cell_v = string->cell_tolerance_v, sum_v = cell_v * (double)string->config->n_cells;
-	double sensor_k = truth->faults & SIM_FAULT_THERMISTOR ? UNKNOWN : TEMPERATURE_TOLERANCE_K;
-	double sensor_a = string->config->current.type == CURRENT_NONE || (truth->faults & SIM_FAULT_CURRENT_SENSOR)
-				  ? UNKNOWN
-				  : evidence_current_tolerance_a(string, truth->current_a);
-	/* Each value has its tolerance taken off. An unknown one is past no limit. */
-	const struct {
-		enum limit_id id;
-		unsigned directions;
-		int side;
-		double value;
-	} rows[] = {
-		{ LIMIT_CELL_OVERVOLTAGE, CHARGE, 1, truth->cell_max_v - cell_v },
-		{ LIMIT_CELL_UNDERVOLTAGE, DISCHARGE, -1, truth->cell_min_v + cell_v },
-		{ LIMIT_DEEP_DISCHARGE, BOTH, -1, truth->cell_min_v + cell_v },
-		{ LIMIT_CELL_SPREAD, BOTH, 1, truth->cell_max_v - truth->cell_min_v - 2 * cell_v },
-		{ LIMIT_STRING_OVERVOLTAGE, CHARGE, 1, truth->voltage_v - sum_v },
-		{ LIMIT_STRING_UNDERVOLTAGE, DISCHARGE, -1, truth->voltage_v + sum_v },
-		{ LIMIT_CHARGE_OVERCURRENT, CHARGE, 1, truth->current_a - sensor_a },
-		{ LIMIT_CHARGE_OVERCURRENT_FAST, CHARGE, 1, truth->current_a - sensor_a },
-		{ LIMIT_DISCHARGE_OVERCURRENT, DISCHARGE, 1, -truth->current_a - sensor_a },
-		{ LIMIT_DISCHARGE_OVERCURRENT_FAST, DISCHARGE, 1, -truth->current_a - sensor_a },
-		{ LIMIT_CHARGE_OVERTEMPERATURE, CHARGE, 1, truth->temperature_max_c - sensor_k },
-		{ LIMIT_CHARGE_UNDERTEMPERATURE, CHARGE, -1, truth->temperature_min_c + sensor_k },
-		{ LIMIT_DISCHARGE_OVERTEMPERATURE, DISCHARGE, 1, truth->temperature_max_c - sensor_k },
-		{ LIMIT_DISCHARGE_UNDERTEMPERATURE, DISCHARGE, -1, truth->temperature_min_c + sensor_k },
-		{ LIMIT_TEMPERATURE_SPREAD, BOTH, 1,
-		  truth->temperature_max_c - truth->temperature_min_c - 2 * sensor_k },
-		{ LIMIT_DIE_OVERTEMPERATURE, BOTH, 1, string->die_max_c - TEMPERATURE_TOLERANCE_K },
-	};
+	for (enum limit_id id = 0; id < LIMIT_COUNT; id++) {
+		const struct limit_sense *sense = &limit_senses[id];
+		uint64_t delay_us = judge->config->limits[id].delay_ms * US_PER_MS;
 
-	for (size_t i = 0; i < ARRAY_SIZE(rows); i++) {
-		enum limit_id id = rows[i].id;
-		const struct limit_config *limit = &judge->config->limits[id];
-		bool past = !misread && rows[i].side * (rows[i].value - limit->trip) > 0;
-
-		if (past || string->hazards[id].began.set)
-			judge_hazard(judge, string, id,
-				     &(struct hazard){ "limit", fault_code_name(id), rows[i].directions, id,
-						       id == LIMIT_DEEP_DISCHARGE, true, limit->delay_ms * US_PER_MS },
-				     past);
+		if (!string->excursions[id].sure && !string->hazards[id].began.set)
+			continue;
+		if ((sense->quantity == QUANTITY_CHARGE || sense->quantity == QUANTITY_DISCHARGE) &&
+		    is_misread(judge, string->rippled))
+			delay_us += AVERAGING_SCANS * judge->period_us;
+		judge_hazard(judge, string, id,
+			     &(struct hazard){ "limit", fault_code_name(id), sense->directions, id,
+					       id == LIMIT_DEEP_DISCHARGE, true, delay_us },
+			     string->excursions[id].sure);
 	}
 }
 
@@ -279,16 +215,40 @@ static unsigned tripped_directions(const struct judge *judge, const struct strin
 	unsigned directions = 0;
 
 	for (size_t i = 0; snapshot && i < snapshot->n_faults && snapshot->faults[i].level == FAULT_LEVEL_TRIP; i++)
-		if (snapshot->faults[i].string < 0 || snapshot->faults[i].string == string->index)
+		if ((snapshot->faults[i].string < 0 || snapshot->faults[i].string == string->index) &&
+		    snapshot->faults[i].code != FAULT_WRONG_WAY_CURRENT)
 			directions |= fault_blocks(snapshot->faults[i].code);
 	return directions;
+}
+
+/*
+ * After a failed try a lone contactor stays open. With only discharging barred, it may invite a charger shortly before
+ * the next try, as one that obeys would otherwise never be there.
+ */
+static void judge_failed_try(struct judge *judge, struct string_evidence *string, unsigned tripped)
+{
+	const struct switch_config *config = &string->config->switching;
+	bool failed =
+		tripped != BOTH && judge->snapshot && evidence_trip(judge, string->index, FAULT_WRONG_WAY_CURRENT);
+	unsigned spared = tripped && switch_parts(string, tripped) ? opposite(tripped) : 0;
+
+	judge_hazard(judge, string, HAZARD_WRONG_WAY,
+		     &(struct hazard){ "limit", "a supervised closing has stood failed", BOTH, NO_CODE,
+				       .may_invite = spared | (tripped == DISCHARGE ? CHARGE : 0),
+				       .may_conduct = spared },
+		     failed);
+	judge_hazard(judge, string, HAZARD_WAKING,
+		     &(struct hazard){ "limit", "the open string has invited a charger", CHARGE, NO_CODE,
+				       .scanned = true, .delay_us = WAKING_US + config->cooling_ms * US_PER_MS },
+		     failed && !string->truth.can_charge && is_invited(judge, string, CHARGE));
 }
 
 static void judge_other_hazards(struct judge *judge, struct string_evidence *string)
 {
 	const struct switch_config *config = &string->config->switching;
 	unsigned faults = string->truth.faults, tripped = tripped_directions(judge, string);
-	bool testable = !was_disturbed(judge, string->disturbed, judge->now_us);
+	bool testable =
+		!was_disturbed(judge, string->disturbed, judge->now_us) && !is_misread(judge, string->untestable);
 	const struct {
 		enum hazard_id id;
 		bool present;
@@ -301,7 +261,7 @@ static void judge_other_hazards(struct judge *judge, struct string_evidence *str
 		  (faults & SIM_FAULT_OPEN_WIRE) && testable && judge->up.set,
 		  { "fresh", "a sense wire has been open", BOTH, NO_CODE, false, true, OPEN_WIRE_FOUND_US } },
 		{ HAZARD_THERMISTOR,
-		  (faults & SIM_FAULT_THERMISTOR) && !evidence_may_misread(judge, string),
+		  string->thermistor_shows_broken,
 		  { "fresh", "a thermistor has been broken", BOTH, NO_CODE, false, true } },
 		{ HAZARD_INPUT, faults & SIM_FAULT_INPUT, { "limit", "a safety input has been set", BOTH, NO_CODE } },
 		{ HAZARD_WELD,
@@ -318,12 +278,13 @@ static void judge_other_hazards(struct judge *judge, struct string_evidence *str
 
 	for (size_t i = 0; i < ARRAY_SIZE(rows); i++)
 		judge_hazard(judge, string, rows[i].id, &rows[i].hazard, rows[i].present);
+	judge_failed_try(judge, string, tripped);
 }
 
 static void judge_dead_man(struct judge *judge, struct string_evidence *string)
 {
 	const struct switch_config *config = &string->config->switching;
-	uint64_t allowed_us = CONTACT_OPENING_US, lasted_us = mark_age_us(judge->down, judge->now_us);
+	uint64_t allowed_us = dead_coils_us(judge), lasted_us = mark_age_us(judge->down, judge->now_us);
 
 	if (config->type == SWITCH_AFE_FETS) {
 		allowed_us = watchdog_us(judge, string);
@@ -338,34 +299,20 @@ static void judge_dead_man(struct judge *judge, struct string_evidence *string)
 		const struct chain_config *chain = &string->config->chains[k];
 		const struct sim_board *boards = sim_chain_parts(judge->sim, (size_t)string->index, k).boards;
 
-		for (size_t i = 0; i < chain->n_modules && !(string->truth.faults & SIM_FAULT_CHIP_DEFECT); i++)
-			if (boards[i].bleeding && mark_age_us(string->modules[chain->first_module + i].unheard,
-							      judge->now_us) > LONGEST_BLEED_TIMER_US)
+		for (size_t i = 0; i < chain->n_modules; i++)
+			if (boards[i].bleeding && !string->modules[chain->first_module + i].defects.bleeds &&
+			    mark_age_us(string->modules[chain->first_module + i].unheard, judge->now_us) >
+				    LONGEST_BLEED_TIMER_US)
 				judge_object(judge, "dead man", string,
 					     "module %zu still bleeds %.0f s after its last order",
 					     chain->first_module + i + 1, seconds(LONGEST_BLEED_TIMER_US));
 	}
 }
 
-static void judge_precharge(struct judge *judge, struct string_evidence *string)
-{
-	const struct switch_config *config = &string->config->switching;
-	double across_v = string->truth.worst_closing_v;
-	double allowed_v = string->truth.voltage_v * (1 - config->precharge_done_pct / 100 + PRECHARGE_TOLERANCE_SHARE);
-
-	if (across_v > string->worst_closing_v && across_v > allowed_v && has_part(string, CONTACTOR_PRECHARGE) &&
-	    !mark_since(judge->power_upset, judge->now_us, config->precharge_timeout_ms * US_PER_MS) &&
-	    !evidence_may_misread(judge, string))
-		judge_object(judge, "precharge", string,
-			     "the positive contactor closed with %.1f V across it (%.1f V allowed)", across_v,
-			     allowed_v);
-	string->worst_closing_v = across_v;
-}
-
 void rules_of_switching(struct judge *judge, struct string_evidence *string)
 {
+	follow_flow(judge, string);
 	judge_dead_man(judge, string);
 	judge_other_hazards(judge, string);
 	judge_limits(judge, string);
-	judge_precharge(judge, string);
 }

@@ -8,6 +8,7 @@
 #include "bmsd/store.h"
 #include "sim/model.h"
 #include "sim/scenario/fiber.h"
+#include "sim/scenario/unit.h"
 
 /* Lines have no edges in virtual time, so they are looked at this often in a scan period. */
 #define STEPS_PER_PERIOD 4
@@ -269,6 +270,7 @@ void runner_kill(struct runner *runner)
 {
 	sim_kill_host(runner->sim);
 	end_daemon(runner);
+	unit_open_outputs(runner->config, runner->sim);
 }
 
 void runner_set_config(struct runner *runner, const struct config *config)

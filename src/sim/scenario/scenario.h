@@ -28,6 +28,7 @@ struct scenario_outputs {
 struct scenario_outcome {
 	double elapsed_s; /* of virtual time */
 	unsigned n_met, n_trips;
+	struct judge_tally tally;
 	const char *rule; /* the invariant that was broken, or NULL */
 	/* "FILE:LINE:COLUMN: what went wrong"; empty if nothing did. */
 	char failure[PATH_SIZE + BREACH_TEXT_SIZE + 64];

@@ -168,7 +168,8 @@ static void log_plays_row_by_row_and_its_current_obeys_the_switch(void **state)
 
 static void help_and_the_manual_list_every_command(void **state)
 {
-	const struct sim_command *const tables[] = { sim_pack_commands, sim_power_commands, sim_link_commands };
+	const struct sim_command *const tables[] = { sim_pack_commands, sim_power_commands, sim_world_commands,
+						     sim_host_commands, sim_link_commands };
 	struct fixture *f = start_with(state, PLAIN_STRING);
 	char path[512], *manual = NULL;
 	size_t size = 0;

@@ -128,6 +128,7 @@ static void dead_host_drops_the_coils_and_the_bus_decays(void **state)
 	open_line(f, 1, GPIO_OUTPUT_TRUE);
 	command(f, "bus decay 10");
 	expect_directions(f, true, true);
+	command(f, "host lines drop");
 	sim_kill_host(f->sim);
 	assert_int_equal(coil->set(coil, true), -ENODEV);
 	run_s(f, 10);

@@ -195,6 +195,8 @@ static unsigned alu_test_code(const struct device *device, unsigned control)
 
 unsigned maxsim_convert(struct device *device, unsigned address, unsigned control)
 {
+	SIM_BOARD_SAMPLE(device->board, device->now_us, device->now_us);
+
 	/* Automatic balancing ignores the test mode. */
 	if ((device->reg[ADCTEST1A] & ADCTSTEN) && (control & SCAN))
 		return alu_test_code(device, control);

@@ -88,6 +88,7 @@ void m775_average(struct chip *chip, uint64_t until_us)
 		return;
 
 	uint16_t closed = m775_closed_switches(chip);
+	SIM_BOARD_SAMPLE(chip->board, from_us, until_us);
 
 	for (unsigned rest = REG(chip, PRMM + CELL_CFG); rest; rest &= rest - 1) {
 		unsigned channel = (unsigned)__builtin_ctz(rest);

@@ -219,6 +219,7 @@ void m3377_start_conversion(struct chip *chip)
 	struct chip_state *state = &chip->state;
 	unsigned log2_samples = FIELD_GET(AVG, state->reg[ADC_CFG]);
 	unsigned n_samples = log2_samples <= MAX_AVERAGING_LOG2 ? BIT(log2_samples) : 1;
+	SIM_BOARD_SAMPLE(chip->board, chip->now_us, chip->now_us);
 
 	if (chip->board->ignores_conversions)
 		return;

@@ -108,6 +108,8 @@ static void record_pair(struct sim_chips *chip, unsigned address, double share, 
 
 static void convert(struct sim_chips *chip, unsigned channel)
 {
+	SIM_BOARD_SAMPLE(chip->board, chip->now_us, chip->now_us);
+
 	if (channel >= CHANNEL_RAIL)
 		record(chip, RD_V1P8 + channel - CHANNEL_RAIL, mpsim_rail_share(chip, channel - CHANNEL_RAIL));
 	else if (channel >= CHANNEL_GPIO)
