@@ -63,6 +63,8 @@ struct fault {
 	unsigned module, cell, sensor; /* numbers from 1, or 0 where they do not apply */
 	double value, limit, release;  /* UNKNOWN where they do not apply */
 	char detail[FAULT_DETAIL_SIZE];
+	bool cause_gone; /* the figures are those of the trip, and no longer the present ones */
+	bool stops_both; /* though the code stops one direction, since the switch has opened for it */
 };
 
 const char *fault_code_name(unsigned code);

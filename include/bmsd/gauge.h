@@ -24,6 +24,7 @@ struct limit_reason {
 	unsigned cell, sensor, fault;
 	bool latched;
 	double value, limit;
+	unsigned n_strings_out; /* of a pack: those that do not carry their share of this direction */
 };
 
 struct operating_limits {

@@ -37,6 +37,9 @@ struct string_snapshot {
 	double load_v;
 	bool suspect; /* a plausibility check doubts the readings, so no cell may be bled */
 	bool charge_closed, discharge_closed;
+	unsigned supervised; /* enum direction: closed though barred, until current flows that way */
+	bool one_fet;	     /* one MOSFET is on, and the other will stay off whatever flows */
+	bool invites_charge; /* it is open, but about to close for a charger that is already at work */
 	size_t n_modules, n_cells, n_temperatures, n_aux;
 	struct module_snapshot *modules;
 	double *cell_v, *temperature_c, *aux;

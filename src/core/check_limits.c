@@ -7,8 +7,9 @@ enum subject { OF_STRING, OF_MODULE, OF_CELL, OF_SENSOR };
 struct quantity {
 	struct extreme extreme;
 	enum subject subject;
-	bool complete; /* no unknown reading could be worse, so a trip may be released */
-	bool clipped;  /* the true value may be any amount larger */
+	bool complete;	 /* no unknown reading could be worse, so a trip may be released */
+	bool unmeasured; /* the string has no such sensor, so only an old latch can stand */
+	bool clipped;	 /* the true value may be any amount larger */
 };
 
 static void hold_against(struct string_state *string, enum limit_id id, enum side side, const struct quantity *quantity)
@@ -17,22 +18,22 @@ static void hold_against(struct string_state *string, enum limit_id id, enum sid
 	double value = quantity->extreme.value;
 	bool clipped = quantity->clipped && value > 0 && known(limit->trip);
 
-	watch_observe(
-		&string->faults, id,
-		&(struct observation){
-			.warns = side * (value - limit->warn) > 0,
-			.trips = side * (value - limit->trip) > 0 || clipped,
-			.released = !known(limit->trip) || (quantity->complete && side * (value - limit->release) <= 0),
-			.sampled_us = quantity->extreme.taken_us,
-			.delay_us = limit->delay_ms * US_PER_MS,
-			.module = quantity->subject == OF_STRING ? 0 : quantity->extreme.module,
-			.cell = quantity->subject == OF_CELL ? quantity->extreme.number : 0,
-			.sensor = quantity->subject == OF_SENSOR ? quantity->extreme.number : 0,
-			.limit = limit,
-			.has_value = true,
-			.value = value,
-			.detail = clipped ? "the sensor is at the end of its range" : NULL,
-		});
+	watch_observe(&string->faults, id,
+		      &(struct observation){
+			      .warns = side * (value - limit->warn) > 0,
+			      .trips = side * (value - limit->trip) > 0 || clipped,
+			      .released = !known(limit->trip) || quantity->unmeasured ||
+					  (quantity->complete && side * (value - limit->release) <= 0),
+			      .sampled_us = quantity->extreme.taken_us,
+			      .delay_us = limit->delay_ms * US_PER_MS,
+			      .module = quantity->subject == OF_STRING ? 0 : quantity->extreme.module,
+			      .cell = quantity->subject == OF_CELL ? quantity->extreme.number : 0,
+			      .sensor = quantity->subject == OF_SENSOR ? quantity->extreme.number : 0,
+			      .limit = limit,
+			      .has_value = true,
+			      .value = value,
+			      .detail = clipped ? "the sensor is at the end of its range" : NULL,
+		      });
 }
 
 /* A spread is blamed on the end that lies further from the middle. */
@@ -69,6 +70,7 @@ static void check_currents(struct string_state *string)
 	struct quantity charge = {
 		.extreme = { .value = readings->current.value, .taken_us = readings->current.taken_us },
 		.complete = true,
+		.unmeasured = string->own->current.type == CURRENT_NONE,
 		.clipped = readings->current_clipped,
 	};
 	struct quantity discharge = charge;
@@ -83,9 +85,9 @@ static void check_currents(struct string_state *string)
 static void check_temperatures(struct string_state *string)
 {
 	const struct readings *readings = &string->readings;
-	bool complete = readings->temperatures_complete;
-	struct quantity hottest = { readings->temperature_max, OF_SENSOR, complete };
-	struct quantity coldest = { readings->temperature_min, OF_SENSOR, complete };
+	bool complete = readings->temperatures_complete, unmeasured = string->own->n_temperatures == 0;
+	struct quantity hottest = { readings->temperature_max, OF_SENSOR, complete, unmeasured };
+	struct quantity coldest = { readings->temperature_min, OF_SENSOR, complete, unmeasured };
 	struct quantity apart = spread(&coldest, &hottest, coldest.extreme.value);
 
 	hold_against(string, LIMIT_CHARGE_OVERTEMPERATURE, ABOVE, &hottest);
@@ -94,7 +96,7 @@ static void check_temperatures(struct string_state *string)
 	hold_against(string, LIMIT_DISCHARGE_UNDERTEMPERATURE, BELOW, &coldest);
 	hold_against(string, LIMIT_TEMPERATURE_SPREAD, ABOVE, &apart);
 	hold_against(string, LIMIT_TEMPERATURE_RISE, ABOVE,
-		     &(struct quantity){ string->trends.rise.fastest, OF_SENSOR, complete });
+		     &(struct quantity){ string->trends.rise.fastest, OF_SENSOR, complete, unmeasured });
 	hold_against(string, LIMIT_DIE_OVERTEMPERATURE, ABOVE,
 		     &(struct quantity){ readings->die_max, OF_MODULE, readings->all_answered });
 }

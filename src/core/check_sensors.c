@@ -9,21 +9,29 @@
 /* A chip's line and its flags do not change at the same moment. */
 #define ALERT_EXPLAINED_US (2 * US_PER_S)
 
-static const struct {
+#define NO_LIMIT LIMIT_COUNT
+
+/* With the limits that each of the chips' comparators stands behind. */
+static const struct alarm_code {
 	enum module_alarm alarm;
 	enum fault_code code;
+	enum limit_id limits[2];
 } alarm_codes[] = {
-	{ ALARM_OVERVOLTAGE, FAULT_AFE_OVERVOLTAGE },
-	{ ALARM_UNDERVOLTAGE, FAULT_AFE_UNDERVOLTAGE },
-	{ ALARM_CHARGE_OVERCURRENT, FAULT_AFE_CHARGE_OVERCURRENT },
-	{ ALARM_DISCHARGE_OVERCURRENT, FAULT_AFE_DISCHARGE_OVERCURRENT },
-	{ ALARM_SHORT_CIRCUIT, FAULT_AFE_SHORT_CIRCUIT },
-	{ ALARM_CHARGE_TEMPERATURE, FAULT_AFE_CHARGE_TEMPERATURE },
-	{ ALARM_TEMPERATURE, FAULT_AFE_TEMPERATURE },
-	{ ALARM_DEAD_CELL, FAULT_AFE_DEAD_CELL },
-	{ ALARM_INTERNAL, FAULT_AFE_INTERNAL },
-	{ ALARM_SELF_TEST, FAULT_AFE_SELF_TEST },
-	{ ALARM_ADVISORY, FAULT_AFE_ADVISORY },
+	{ ALARM_OVERVOLTAGE, FAULT_AFE_OVERVOLTAGE, { LIMIT_CELL_OVERVOLTAGE, NO_LIMIT } },
+	{ ALARM_UNDERVOLTAGE, FAULT_AFE_UNDERVOLTAGE, { LIMIT_CELL_UNDERVOLTAGE, NO_LIMIT } },
+	{ ALARM_CHARGE_OVERCURRENT, FAULT_AFE_CHARGE_OVERCURRENT, { LIMIT_CHARGE_OVERCURRENT, NO_LIMIT } },
+	{ ALARM_DISCHARGE_OVERCURRENT, FAULT_AFE_DISCHARGE_OVERCURRENT, { LIMIT_DISCHARGE_OVERCURRENT, NO_LIMIT } },
+	{ ALARM_SHORT_CIRCUIT, FAULT_AFE_SHORT_CIRCUIT, { NO_LIMIT, NO_LIMIT } },
+	{ ALARM_CHARGE_TEMPERATURE,
+	  FAULT_AFE_CHARGE_TEMPERATURE,
+	  { LIMIT_CHARGE_OVERTEMPERATURE, LIMIT_CHARGE_UNDERTEMPERATURE } },
+	{ ALARM_TEMPERATURE,
+	  FAULT_AFE_TEMPERATURE,
+	  { LIMIT_DISCHARGE_OVERTEMPERATURE, LIMIT_DISCHARGE_UNDERTEMPERATURE } },
+	{ ALARM_DEAD_CELL, FAULT_AFE_DEAD_CELL, { LIMIT_DEEP_DISCHARGE, NO_LIMIT } },
+	{ ALARM_INTERNAL, FAULT_AFE_INTERNAL, { NO_LIMIT, NO_LIMIT } },
+	{ ALARM_SELF_TEST, FAULT_AFE_SELF_TEST, { NO_LIMIT, NO_LIMIT } },
+	{ ALARM_ADVISORY, FAULT_AFE_ADVISORY, { NO_LIMIT, NO_LIMIT } },
 };
 
 static bool still_starting(const struct string_state *string, const struct chain_readings *chain)
@@ -66,7 +74,8 @@ static void check_link(struct string_state *string)
 
 static void check_alert_lines(struct string_state *string)
 {
-	struct observation observation = { .released = true };
+	/* A comparator asserts the line for the shortest spike, so a scan gets its chance to say what is there. */
+	struct observation observation = { .released = true, .delay_us = string->config->scan_period_ms * US_PER_MS };
 	/* Chips that are being reset assert the line, and the string is open anyway until they are back. */
 	bool recovering = watch_tripped(&string->faults, FAULT_AFE_COMMUNICATION);
 
@@ -81,12 +90,24 @@ static void check_alert_lines(struct string_state *string)
 	watch_observe(&string->faults, FAULT_AFE_ALERT, &observation);
 }
 
-static void check_alarm(struct string_state *string, enum module_alarm alarm, enum fault_code code)
+static uint64_t limit_delay_us(const struct config *config, const struct alarm_code *kind)
+{
+	uint32_t delay_ms = 0;
+
+	for (size_t i = 0; i < ARRAY_SIZE(kind->limits) && kind->limits[i] != NO_LIMIT; i++)
+		delay_ms = MAX(delay_ms, config->limits[kind->limits[i]].delay_ms);
+	return delay_ms * US_PER_MS;
+}
+
+static void check_alarm(struct string_state *string, const struct alarm_code *kind)
 {
 	const struct readings *readings = &string->readings;
-	struct observation observation = { .released = readings->all_answered };
+	enum module_alarm alarm = kind->alarm;
+	/* The delay also stands while the alarm is away, so that a flickering one adds up. */
+	struct observation observation = { .released = readings->all_answered,
+					   .delay_us = limit_delay_us(string->config, kind) };
 
-	for (size_t i = 0; (readings->alarms & alarm) && !observation.module && i < string->own->n_modules; i++) {
+	for (size_t i = 0; (readings->alarms & alarm) && i < string->own->n_modules; i++) {
 		const struct module_readings *module = &readings->modules[i];
 		bool explained = module->gravest_alarm == alarm;
 
@@ -94,12 +115,18 @@ static void check_alarm(struct string_state *string, enum module_alarm alarm, en
 		if (!module->answered || !(module->alarms & alarm) || (alarm == ALARM_ADVISORY && !explained))
 			continue;
 
+		if (!(module->undelayed_alarms & alarm))
+			observation.delay_us = 0;
+		if (observation.module)
+			continue;
+
+		observation.sampled_us = module->answered_us;
 		observation.warns = alarm == ALARM_ADVISORY;
 		observation.trips = !observation.warns;
 		observation.module = (unsigned)i + 1;
 		observation.detail = explained ? module->alarm_text : NULL;
 	}
-	watch_observe(&string->faults, code, &observation);
+	watch_observe(&string->faults, kind->code, &observation);
 }
 
 static void check_wires(struct string_state *string)
@@ -149,29 +176,6 @@ static void check_thermistors(struct string_state *string, enum fault_code code)
 	watch_observe(&string->faults, code, &observation);
 }
 
-static void check_current_sensor(struct string_state *string)
-{
-	const struct readings *readings = &string->readings;
-	const struct chain_readings *chain = &readings->chains[string->own->current.chain];
-	bool missing = string->own->current.type != CURRENT_NONE && !known(readings->current.value);
-	bool had_time = string_now_us(string) - string->started_us >= string->config->stale_after_ms * US_PER_MS;
-
-	watch_observe(&string->faults, FAULT_CURRENT_SENSOR_LOST,
-		      &(struct observation){
-			      /* Where the cells are lost too, that fault says it all. */
-			      .trips = missing && had_time && !readings->lost_module,
-			      .released = !missing,
-			      .detail = chain->problem,
-		      });
-	watch_observe(&string->faults, FAULT_CURRENT_SENSOR_STUCK,
-		      &(struct observation){
-			      .trips = string->trends.current_stuck,
-			      .released = true,
-			      .has_value = true,
-			      .value = readings->current.value,
-		      });
-}
-
 void check_sensors(struct string_state *string)
 {
 	unsigned frozen = string->trends.frozen_module;
@@ -181,11 +185,10 @@ void check_sensors(struct string_state *string)
 	check_link(string);
 	check_alert_lines(string);
 	for (size_t i = 0; i < ARRAY_SIZE(alarm_codes); i++)
-		check_alarm(string, alarm_codes[i].alarm, alarm_codes[i].code);
+		check_alarm(string, &alarm_codes[i]);
 	check_wires(string);
 	check_thermistors(string, FAULT_THERMISTOR_OPEN);
 	check_thermistors(string, FAULT_THERMISTOR_SHORT);
-	check_current_sensor(string);
 	watch_observe(&string->faults, FAULT_READINGS_FROZEN,
 		      &(struct observation){ .trips = frozen, .released = true, .module = frozen });
 	watch_observe(&string->faults, FAULT_SELF_DISCHARGE,

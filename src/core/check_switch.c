@@ -1,14 +1,10 @@
-/* Whether the switch does as it is told: feedback, welds, current where none should flow. */
+/* Whether the switch does as it is told: feedback, failed closings and welds. */
 #include "core/string_state.h"
 
-#define OPEN_CURRENT_DELAY_US US_PER_S
+/* A chip takes some scans to hear of an order and to report on it. */
+#define FET_STUCK_DELAY_US US_PER_S
 /* After this long closed without trouble, earlier failures no longer count. */
 #define FORGIVEN_AFTER_US (60 * US_PER_S)
-
-#define WRONG_WAY_BACKOFF 4
-#define WRONG_WAY_LONGEST_US (900 * US_PER_S)
-/* A current too small to measure still shows in the cell that tripped. */
-#define WRONG_WAY_CELL_V 0.03
 
 /* Shares of the pack's voltage by which the load side has moved against it. */
 #define WELDED_DRIFT_SHARE 0.002
@@ -55,15 +51,15 @@ static const char *fets_disobey(struct string_state *string)
 {
 	struct switching *switching = &string->switching;
 	const struct readings *readings = &string->readings;
-	uint64_t since_us = MAX(switching->agreed_us, switching->paths_changed_us);
 
 	if (switching->paths && (readings->alarms & ALARM_SWITCH))
 		return readings->modules[string->own->chains[string->own->switching.chain].first_module].alarm_text;
 
 	/* Time without a report from the chip is lost data, and says nothing against the MOSFETs. */
-	if ((string_fets_on(string) & switching->paths) == switching->paths || !known(readings->charge_fet.value))
+	if ((string_fets_on(string) & switching->directions) == switching->directions ||
+	    !known(readings->charge_fet.value))
 		switching->agreed_us = string_now_us(string);
-	else if (string_now_us(string) - since_us > string->own->switching.precharge_timeout_ms * US_PER_MS)
+	else if (string_now_us(string) - switching->agreed_us > string->own->switching.precharge_timeout_ms * US_PER_MS)
 		return "the chip does not turn the MOSFETs on";
 	return NULL;
 }
@@ -83,36 +79,74 @@ static const char *contactors_disobey(struct string_state *string)
 	return NULL;
 }
 
-static void observe_attempt(struct string_state *string, enum fault_code code, struct mishap *mishap)
+static void observe_failed_closing(struct string_state *string)
 {
 	const struct switch_config *config = &string->own->switching;
+	struct mishap *closing = &string->switching.closing;
+	bool soft_start = config->type == SWITCH_AFE_FETS;
 
-	watch_observe(&string->faults, code,
+	watch_observe(&string->faults, FAULT_SWITCH_FAILED,
 		      &(struct observation){
-			      .trips = mishap->due,
+			      .trips = closing->due,
 			      .released = true,
-			      .latch_now = mishap->count >= config->attempts,
+			      .latch_now = MAX(closing->count, soft_start ? string->switching.n_tries + 1 : 0) >=
+					   config->attempts,
 			      .hold_us = config->cooling_ms * US_PER_MS,
-			      .detail = mishap->detail,
+			      .detail = closing->detail,
 		      });
-	if (string->faults.watches[code].fault.latched)
-		mishap->count = 0;
-	mishap->due = false;
+	if (string->faults.watches[FAULT_SWITCH_FAILED].fault.latched)
+		closing->count = 0;
+}
+
+/* A try that a command, a trip or a restart cut short proves no fault, but it has heated the resistor all the same. */
+static void observe_failed_precharge(struct string_state *string)
+{
+	const struct switch_config *config = &string->own->switching;
+	struct switching *switching = &string->switching;
+	bool tried = string_has_contactor(string, CONTACTOR_PRECHARGE) && switching->phase == PHASE_OPEN;
+	bool used_up = tried && switching->n_tries >= config->attempts;
+	bool cooling = tried && !precharge_has_cooled(string) && switching->n_tries;
+
+	watch_observe(&string->faults, FAULT_PRECHARGE_FAILED,
+		      &(struct observation){
+			      .warns = cooling && switching->wanted,
+			      .trips = switching->precharge.due || used_up,
+			      .released = true,
+			      .latch_now = used_up || switching->precharge.count >= config->attempts,
+			      .hold_us = config->cooling_ms * US_PER_MS,
+			      .detail = switching->precharge.due ? switching->precharge.detail
+					: used_up		 ? "every try was cut short"
+								 : "a try was cut short, and the resistor is cooling",
+		      });
+	switching->precharge.due = false;
+	if (string->faults.watches[FAULT_PRECHARGE_FAILED].fault.latched)
+		switching->precharge.count = 0;
 }
 
 static void check_closing(struct string_state *string)
 {
 	struct switching *switching = &string->switching;
-	const char *cause =
-		string->own->switching.type == SWITCH_AFE_FETS ? fets_disobey(string) : contactors_disobey(string);
+	const struct watch *watches = string->faults.watches;
+	bool fets = string->own->switching.type == SWITCH_AFE_FETS;
+	const char *cause = fets ? fets_disobey(string) : contactors_disobey(string);
 
 	if (cause)
 		mishap_report(&switching->closing, cause, UNKNOWN);
 	else if (switching->phase == PHASE_CLOSED && string_now_us(string) - switching->phase_us > FORGIVEN_AFTER_US)
 		switching->closing.count = 0;
 
-	observe_attempt(string, FAULT_SWITCH_FAILED, &switching->closing);
-	observe_attempt(string, FAULT_PRECHARGE_FAILED, &switching->precharge);
+	observe_failed_closing(string);
+	observe_failed_precharge(string);
+	/* A soft start that fails heats the MOSFET as a precharge does its resistor. */
+	if (fets && cause && switching->phase == PHASE_PRECHARGING) {
+		switching->n_tries++;
+		switching->tried_us = string_now_us(string);
+		string->faults.context->memory_serial++;
+	}
+	/* From here on the latch keeps the switch open, and whoever clears it gets a fresh set of tries. */
+	if (watches[fets ? FAULT_SWITCH_FAILED : FAULT_PRECHARGE_FAILED].fault.latched)
+		switching->n_tries = 0;
+	switching->closing.due = false;
 }
 
 /*
@@ -132,9 +166,9 @@ static void check_load_follows(struct string_state *string, const struct neighbo
 	if (!switching->checking_weld)
 		return;
 
-	if (neighbours->connected || neighbours->closing || !check_us || !(drift < PARTED_DRIFT_SHARE)) {
+	if (neighbours->connected || neighbours->closing || !check_us || drift >= PARTED_DRIFT_SHARE) {
 		switching->checking_weld = false;
-	} else if (load->taken_us >= switching->phase_us + check_us) {
+	} else if (known(drift) && load->taken_us >= switching->phase_us + check_us) {
 		switching->checking_weld = false;
 		if (drift < WELDED_DRIFT_SHARE)
 			mishap_report(&switching->weld, "the load side still follows the pack", UNKNOWN);
@@ -149,108 +183,47 @@ static bool load_side_is_parted(const struct string_state *string, const struct 
 	       fabs(pack_v - string->readings.load_side.value) > PARTED_DRIFT_SHARE * pack_v;
 }
 
+static const char *fet_stuck_on(const struct string_state *string)
+{
+	const struct switching *switching = &string->switching;
+	uint64_t told_us = switching->paths_changed_us + settle_us(string);
+	unsigned stuck = string_fets_on(string) & ~switching->paths;
+
+	if (!stuck || string->readings.charge_fet.taken_us <= told_us || !string->readings.all_answered)
+		return NULL;
+	return stuck & DIRECTION_CHARGE ? "the chip reports the charge MOSFET on"
+					: "the chip reports the discharge MOSFET on";
+}
+
 static void check_welds(struct string_state *string, const struct neighbours *neighbours)
 {
-	struct mishap *weld = &string->switching.weld;
+	struct switching *switching = &string->switching;
+	bool fets = string->own->switching.type == SWITCH_AFE_FETS;
 	int contactor = disobedient(string, false);
+	const char *cause = contactor >= 0 ? stuck_closed[contactor] : fets ? fet_stuck_on(string) : NULL;
 
 	check_load_follows(string, neighbours);
-	watch_observe(&string->faults, FAULT_CONTACTOR_WELDED,
-		      &(struct observation){
-			      .trips = contactor >= 0 || weld->due,
-			      .released = !string->inputs.feedback && !string->inputs.gpio_problem &&
-					  load_side_is_parted(string, neighbours),
-			      .detail = contactor >= 0 ? stuck_closed[contactor] : weld->detail,
-		      });
-	weld->due = false;
-}
 
-static void check_open_current(struct string_state *string)
-{
-	struct switching *switching = &string->switching;
-	const struct sample *current = &string->readings.current;
-	double idle_a = string->config->protection.idle_current_a;
-	unsigned direction = current->value > 0 ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
-	/* MOSFETs hear of an order only while their chip answers. */
-	bool settled = current->taken_us > switching->paths_changed_us + settle_us(string) &&
-		       (string->own->switching.type != SWITCH_AFE_FETS || string->readings.all_answered);
+	bool blind =
+		switching->checking_weld && string->snapshot->summary.valid && !known(string->readings.load_side.value);
 
-	if (settled && !switching->paths && fabs(current->value) <= idle_a)
-		switching->zero_a = current->value;
-
-	watch_observe(&string->faults, FAULT_CURRENT_WHILE_OPEN,
-		      &(struct observation){
-			      .trips = settled && !(switching->paths & direction) && fabs(current->value) > idle_a,
-			      .released = fabs(current->value) <= idle_a || string->own->current.type == CURRENT_NONE,
-			      .delay_us = OPEN_CURRENT_DELAY_US,
-			      .limit = &(struct limit_config){ UNKNOWN, idle_a, idle_a },
-			      .has_value = true,
-			      .value = current->value,
-		      });
-}
-
-static bool goes_the_wrong_way(struct string_state *string, unsigned barred)
-{
-	struct switching *switching = &string->switching;
-	const struct readings *readings = &string->readings;
-	/* The first reading after the contacts met may hold the last of the inrush. */
-	double current_a =
-		readings->current.taken_us >= switching->phase_us ? readings->current.value - switching->zero_a : 0;
-	bool curing = barred == DIRECTION_CHARGE ? current_a < -string_trickle_a(string)
-						 : current_a > string_trickle_a(string);
-
-	/* Cells swing back when a curing current ends, so the mark to compare with stays where it was at rest. */
-	if (barred == DIRECTION_CHARGE)
-		return current_a > string_trickle_a(string) ||
-		       (!curing && watch_tripped(&string->faults, LIMIT_CELL_OVERVOLTAGE) &&
-			readings->cell_max.value > switching->cure_max_v + WRONG_WAY_CELL_V);
-	return current_a < -string_trickle_a(string) ||
-	       (!curing && watch_tripped(&string->faults, LIMIT_CELL_UNDERVOLTAGE) &&
-		readings->cell_min.value < switching->cure_min_v - WRONG_WAY_CELL_V);
-}
-
-static uint64_t wrong_way_pause_us(const struct string_state *string)
-{
-	uint64_t pause_us = string->config->protection.retry_after_ms * US_PER_MS;
-
-	for (unsigned i = 1; i < string->switching.wrong_way.count && pause_us < WRONG_WAY_LONGEST_US; i++)
-		pause_us = MIN(pause_us * WRONG_WAY_BACKOFF, WRONG_WAY_LONGEST_US);
-	return pause_us;
-}
-
-static void check_supervision(struct string_state *string)
-{
-	struct switching *switching = &string->switching;
-	struct mishap *wrong_way = &switching->wrong_way;
-	unsigned barred = switching->paths & ~switching->directions;
-
-	if (switching->phase >= PHASE_CLOSED && barred && goes_the_wrong_way(string, barred))
-		mishap_report(wrong_way, barred == DIRECTION_CHARGE ? "charging" : "discharging",
-			      string->readings.current.value);
-	else if (switching->phase == PHASE_CLOSED && !barred)
-		wrong_way->count = 0;
-
-	/* A load that stays on all night must not lock the morning's charger out; a charger that will not stop may. */
-	watch_observe(&string->faults, FAULT_WRONG_WAY_CURRENT,
-		      &(struct observation){
-			      .trips = wrong_way->due,
-			      .released = true,
-			      .never_latch = barred == DIRECTION_DISCHARGE,
-			      .hold_us = wrong_way_pause_us(string),
-			      .has_value = true,
-			      .value = wrong_way->value,
-			      .detail = wrong_way->detail,
-		      });
-	wrong_way->due = false;
+	if (!cause && switching->weld.due)
+		cause = switching->weld.detail;
+	watch_observe(
+		&string->faults, FAULT_CONTACTOR_WELDED,
+		&(struct observation){
+			.warns = blind,
+			.trips = cause,
+			.released = !string->inputs.feedback && !string->inputs.gpio_problem &&
+				    load_side_is_parted(string, neighbours),
+			.delay_us = fets && !switching->weld.due ? FET_STUCK_DELAY_US : 0,
+			.detail = cause ? cause : "or may be: it stays open until the load-side voltage can be read",
+		});
+	switching->weld.due = false;
 }
 
 void check_switch(struct string_state *string, const struct neighbours *neighbours)
 {
 	check_closing(string);
 	check_welds(string, neighbours);
-	check_supervision(string);
-	if (string->own->switching.type != SWITCH_NONE)
-		check_open_current(string);
-	else
-		watch_flag(&string->faults, FAULT_CURRENT_WHILE_OPEN, false, NULL);
 }

@@ -34,6 +34,7 @@ static void connect_string(struct core *core, struct string_state *string, struc
 static void clear_string(struct core *core, struct string_state *string, struct command_result *result)
 {
 	watch_clear(&string->faults);
+	supervision_forgive(string);
 
 	struct watch_verdict verdict = pack_verdict(core, string);
 

@@ -6,11 +6,27 @@
 #include "bmsd/management.h"
 #include "core/pack.h"
 
+/* How long the daemon was down is not known, so each wait that may have been running starts again. */
+static void restore_tries(struct string_state *string, const struct switch_memory *memory)
+{
+	string->switching.n_tries = memory->precharge_tries;
+	string->switching.tried_us = memory->precharge_tries ? string->started_us : 0;
+	string->supervision = (struct supervision){
+		.n_tries = memory->wrong_way_tries,
+		.wrong_way_ah = fmax(memory->wrong_way_ah, 0),
+		.paused_us = memory->wrong_way_tries ? string->started_us : 0,
+		.updated_us = string->started_us,
+		.counted_past_v = UNKNOWN,
+		.worst_past_v = UNKNOWN,
+	};
+}
+
 static int string_init(struct core *core, size_t index, const struct string_memory *memory)
 {
 	const struct config *config = core->context.config;
 	struct string_state *string = &core->strings[index];
 	struct switching *switching = &string->switching;
+	struct switch_memory tries = memory ? memory->switching : (struct switch_memory){ 0 };
 
 	string->config = config;
 	string->own = &config->strings[index];
@@ -20,13 +36,14 @@ static int string_init(struct core *core, size_t index, const struct string_memo
 
 	switching->held_open = memory && memory->held_open;
 	switching->wanted = string->own->auto_connect && !switching->held_open;
-	switching->phase_us = switching->paths_changed_us = switching->barred_us = string->started_us;
-	switching->closed_drop_v = UNKNOWN;
+	switching->phase_us = switching->paths_changed_us = switching->agreed_us = string->started_us;
+	restore_tries(string, &tries);
 	for (size_t i = 0; i < CONTACTOR_COUNT; i++)
 		switching->coil_changed_us[i] = string->started_us;
 
 	string->demands = calloc(string->own->n_chains, sizeof(*string->demands));
-	if (!string->demands || readings_init(&string->readings, string->own) < 0)
+	if (!string->demands || readings_init(&string->readings, string->own) < 0 ||
+	    witness_init(&string->witness, config, string->own->n_cells, tries.recent_a) < 0)
 		return -ENOMEM;
 	return trends_init(&string->trends, string->own);
 }
@@ -87,6 +104,7 @@ void core_free(struct core *core)
 
 	for (size_t i = 0; i < core->n_strings; i++) {
 		readings_release(&core->strings[i].readings);
+		witness_release(&core->strings[i].witness);
 		trends_release(&core->strings[i].trends);
 		free(core->strings[i].demands);
 	}
@@ -102,7 +120,7 @@ void core_set_config(struct core *core, const struct config *config)
 {
 	core->context.config = config;
 	for (size_t i = 0; i < core->n_strings; i++) {
-		core->strings[i].config = config;
+		core->strings[i].config = core->strings[i].witness.config = config;
 		core->strings[i].own = &config->strings[i];
 		readings_set_config(&core->strings[i].readings, &config->strings[i]);
 	}
@@ -167,7 +185,7 @@ static void remember_latched(const struct watch_set *set, struct memory *memory)
 {
 	for (size_t code = 0; code < FAULT_COUNT; code++)
 		if (set->watches[code].fault.latched)
-			memory->latched[memory->n_latched++] = set->watches[code].fault;
+			memory->latched[memory->n_latched++] = set->watches[code].as_latched;
 }
 
 void core_remember(const struct core *core, struct memory *memory)
@@ -176,8 +194,16 @@ void core_remember(const struct core *core, struct memory *memory)
 	memory->n_latched = 0;
 	remember_latched(&core->faults, memory);
 	for (size_t i = 0; i < core->n_strings; i++) {
-		remember_latched(&core->strings[i].faults, memory);
-		memory->strings[i].held_open = core->strings[i].switching.held_open;
+		const struct string_state *string = &core->strings[i];
+
+		remember_latched(&string->faults, memory);
+		memory->strings[i].held_open = string->switching.held_open;
+		memory->strings[i].switching = (struct switch_memory){
+			.precharge_tries = string->switching.n_tries,
+			.wrong_way_tries = string->supervision.n_tries,
+			.wrong_way_ah = string->supervision.wrong_way_ah,
+			.recent_a = witness_recent_a(&string->witness),
+		};
 	}
 	management_remember(core->management, memory);
 }

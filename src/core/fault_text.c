@@ -35,6 +35,12 @@ static void add_place(struct sentence *sentence, const struct fault *fault, cons
 		add(sentence, ", sensor %u", fault->sensor);
 }
 
+/* Between the limit and the release. */
+static bool is_recovering(const struct fault *fault)
+{
+	return fault->level == FAULT_LEVEL_TRIP && (fault->value - fault->limit) * (fault->release - fault->limit) > 0;
+}
+
 static void add_figures(struct sentence *sentence, const struct fault *fault, const struct fault_kind *kind)
 {
 	if (!kind->unit || !known(fault->value))
@@ -43,25 +49,46 @@ static void add_figures(struct sentence *sentence, const struct fault *fault, co
 	add(sentence, ": %.*f %s", kind->decimals, fault->value, kind->unit);
 	if (known(fault->limit))
 		add(sentence, ", limit %.*f %s", kind->decimals, fault->limit, kind->unit);
+	if (fault->cause_gone && fault->latched)
+		add(sentence, ", when it tripped");
+	else if (is_recovering(fault) && !fault->cause_gone)
+		add(sentence, ", and not yet far enough inside it");
 }
 
-static const char *stopped_words(unsigned blocks)
+static const char *stopped_words(const struct fault *fault, const struct config *config, unsigned blocks)
 {
-	if (blocks == DIRECTION_BOTH)
-		return "Charging and discharging are";
-	return blocks == DIRECTION_CHARGE ? "Charging is" : "Discharging is";
+	static const char *const switched[] = { "", "Charging is stopped", "Discharging is stopped",
+						"Charging and discharging are stopped" };
+	static const char *const advised[] = { "", "There is no switch; the charge limit is 0 A",
+					       "There is no switch; the discharge limit is 0 A",
+					       "There is no switch; both current limits are 0 A" };
+	bool has_switch = false;
+
+	for (size_t i = 0; i < config->n_strings; i++)
+		if (fault->string < 0 || (size_t)fault->string == i)
+			has_switch |= config->strings[i].switching.type != SWITCH_NONE;
+	return has_switch ? switched[blocks] : advised[blocks];
 }
 
-static void add_release(struct sentence *sentence, const struct fault *fault, const struct fault_kind *kind)
+static void add_release(struct sentence *sentence, const struct fault *fault, const struct fault_kind *kind,
+			const struct config *config)
 {
-	add(sentence, " %s stopped until ", stopped_words(kind->blocks));
+	add(sentence, " %s until ", stopped_words(fault, config, kind->blocks));
 	if (!kind->until && known(fault->release))
 		add(sentence, "it is back at %.*f %s", kind->decimals, fault->release, kind->unit);
 	else if (kind->until && !(fault->latched && (kind->holds || kind->latch == LATCH_ATTEMPTS)))
 		add(sentence, "%s", kind->until);
 	else
 		add(sentence, "the cause is gone");
-	add(sentence, "%s", fault->latched ? " and someone runs `bmsctl clear-faults`." : ".");
+
+	if (fault->latched)
+		add(sentence, " and someone runs `bmsctl clear-faults`");
+	if (fault->code == FAULT_INTERLOCK_OPEN && config->protection.interlock_needs_connect)
+		add(sentence, " and someone runs `bmsctl connect`");
+	add(sentence, ".");
+	if (fault->stops_both && kind->blocks != DIRECTION_BOTH)
+		add(sentence, " The contactor is open, so %s is stopped too.",
+		    kind->blocks == DIRECTION_CHARGE ? "discharging" : "charging");
 }
 
 void fault_describe(const struct fault *fault, const struct config *config, char *text, size_t size)
@@ -77,7 +104,7 @@ void fault_describe(const struct fault *fault, const struct config *config, char
 		add(&sentence, " (%s)", fault->detail);
 	add(&sentence, ".");
 	if (fault->level == FAULT_LEVEL_TRIP)
-		add_release(&sentence, fault, kind);
+		add_release(&sentence, fault, kind, config);
 }
 
 void fault_write_reference(FILE *out)

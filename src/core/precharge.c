@@ -57,8 +57,10 @@ static enum switch_phase close_negative(struct string_state *string)
 	if (!negative || !(string->switching.load_before_v < DISCHARGED_LOAD_SHARE * pack_v))
 		return PHASE_PRECHARGING;
 
+	if (!is_recent(string, load) && has_lasted(string, config->settle_ms + 2 * string->config->stale_after_ms))
+		return give_up(string, &string->switching.precharge, "there is no reading of the load-side voltage");
 	if (!is_recent(string, load))
-		return known(load->value) ? PHASE_CLOSING_NEGATIVE : PHASE_PRECHARGING;
+		return PHASE_CLOSING_NEGATIVE;
 	if (load->value > LIVE_LOAD_SHARE * pack_v)
 		return give_up(string, &string->switching.weld, "the load came alive with only the negative closed");
 	return PHASE_PRECHARGING;
@@ -84,7 +86,8 @@ static bool precharged_by_time(struct string_state *string)
 
 	switching->peak_precharge_a = fmax(switching->peak_precharge_a, drawn_a);
 	return time_is_up && is_recent(string, current) &&
-	       drawn_a <= fmax(string_trickle_a(string), PRECHARGED_CURRENT_SHARE * switching->peak_precharge_a);
+	       drawn_a <= fmax(string_faint_a(string) + string->witness.current_jitter.value,
+			       PRECHARGED_CURRENT_SHARE * switching->peak_precharge_a);
 }
 
 static const char *why_not_precharged(const struct string_state *string)
@@ -123,6 +126,31 @@ static enum switch_phase precharge(struct string_state *string)
 	if (has_lasted(string, timeout_ms))
 		return give_up(string, &string->switching.precharge, why_not_precharged(string));
 	return PHASE_PRECHARGING;
+}
+
+/* A try is counted as it begins, since a crash may keep it from ending. */
+void precharge_count(struct string_state *string, enum switch_phase next)
+{
+	struct switching *switching = &string->switching;
+	uint32_t before = switching->n_tries;
+	bool heats = string_has_contactor(string, CONTACTOR_PRECHARGE);
+
+	if (next == PHASE_PRECHARGING && heats)
+		switching->n_tries++;
+	else if (switching->phase == PHASE_PRECHARGING && next > PHASE_PRECHARGING)
+		switching->n_tries = 0;
+	else if (switching->phase == PHASE_PRECHARGING && heats)
+		switching->tried_us = string_now_us(string);
+	string->faults.context->memory_serial += switching->n_tries != before;
+}
+
+bool precharge_has_cooled(struct string_state *string)
+{
+	uint64_t tried_us = string->switching.tried_us;
+	uint64_t cooled_us = tried_us ? tried_us + string->own->switching.cooling_ms * US_PER_MS : 0;
+
+	watch_wake_at(string->faults.context, cooled_us);
+	return string_now_us(string) >= cooled_us;
 }
 
 enum switch_phase precharge_step(struct string_state *string)

@@ -22,7 +22,7 @@ struct module_readings {
 	uint16_t balancing;
 	double bleed_duty;
 	uint32_t open_taps;
-	unsigned alarms;
+	unsigned alarms, undelayed_alarms;
 	unsigned gravest_alarm;
 	char alarm_text[sizeof(((struct module_scan *)0)->alarm_text)];
 	bool moved;  /* some cell differs from the scan before; reset by whoever watches for frozen readings */

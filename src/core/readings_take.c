@@ -132,6 +132,7 @@ static void take_module(struct module_readings *module, const struct module_scan
 	module->balancing = scan->balancing;
 	module->bleed_duty = scan->bleed_duty;
 	module->alarms = scan->alarms;
+	module->undelayed_alarms = scan->undelayed_alarms;
 	module->gravest_alarm = scan->gravest_alarm;
 	if (scan->alarms)
 		memcpy(module->alarm_text, scan->alarm_text, sizeof(module->alarm_text));

@@ -14,6 +14,34 @@ static void check_input(struct core *core, enum fault_code code, const struct gp
 		      });
 }
 
+/* Somebody may have a hand in the pack when the loop closes again. */
+static void await_command(struct core *core)
+{
+	for (size_t i = 0; i < core->n_strings; i++) {
+		struct switching *switching = &core->strings[i].switching;
+
+		core->context.memory_serial += !switching->held_open;
+		switching->held_open = true;
+		switching->wanted = false;
+	}
+}
+
+/* A fault that was latched on a string which can no longer be told comes back as the pack's, and may be any string's.
+ */
+static void check_orphans(struct core *core)
+{
+	for (unsigned code = 0; code < FAULT_COUNT; code++) {
+		struct watch *watch = &core->faults.watches[code];
+
+		if (!watch->fault.latched || watch->updated_us == core->context.now_us)
+			continue;
+
+		watch->released = true;
+		for (size_t i = 0; i < core->n_strings; i++)
+			watch->released &= core->strings[i].faults.watches[code].released;
+	}
+}
+
 static void check_pack(struct core *core)
 {
 	const struct protection_config *protection = &core->context.config->protection;
@@ -26,11 +54,8 @@ static void check_pack(struct core *core)
 	watch_flag(&core->faults, FAULT_STATE_LOST, false, NULL);
 	watch_flag(&core->faults, FAULT_STORAGE, core->storage.present, core->storage.detail);
 	watch_flag(&core->faults, FAULT_INVERTER_LINK, core->inverter.present, core->inverter.detail);
-
-	/* A fault that was latched on a string which has since been renamed or removed comes back as the pack's. */
-	for (unsigned code = 0; code < FAULT_COUNT; code++)
-		if (core->faults.watches[code].updated_us != core->context.now_us)
-			core->faults.watches[code].released = true;
+	if (protection->interlock_needs_connect && watch_tripped(&core->faults, FAULT_INTERLOCK_OPEN))
+		await_command(core);
 }
 
 struct watch_verdict pack_verdict(const struct core *core, const struct string_state *string)
@@ -60,6 +85,7 @@ static struct neighbours neighbours_of(const struct core *core, const struct str
 		}
 
 		neighbours.connected = true;
+		neighbours.current_a += summary->current_a;
 		neighbours.directions |= unswitched ? DIRECTION_BOTH : other->switching.directions;
 		if (!known(neighbours.voltage_v) || summary->allowed == DIRECTION_BOTH)
 			neighbours.voltage_v = summary->voltage_v;
@@ -88,6 +114,9 @@ static void refresh(struct string_state *string)
 	if (now_us >= string->readings.expires_us)
 		string->faults.context->change_serial++;
 	if (readings_refresh(&string->readings, now_us, stale_after_us, string->snapshot)) {
+		witness_update(&string->witness, string->snapshot,
+			       &(struct witness_input){ string->switching.zero_a, string_faint_a(string),
+							string_stopped(string) });
 		trends_update(string);
 		/* Readings that were just found frozen must not be published even once. */
 		readings_refresh(&string->readings, now_us, stale_after_us, string->snapshot);
@@ -122,14 +151,17 @@ static void protect_string(struct core *core, struct string_state *string)
 	struct neighbours neighbours = neighbours_of(core, string);
 	unsigned allowed_before = summary->allowed;
 
-	string->faults.flowing = string->switching.paths | summary->allowed;
+	string->faults.flowing = string->switching.directions | summary->allowed;
 	check_limits(string);
 	check_sensors(string);
+	check_current(string);
 	check_switch(string, &neighbours);
+	supervision_check(string, core->verdict.blocked);
 
 	struct watch_verdict verdict = pack_verdict(core, string);
 
 	switching_step(string, &verdict, &neighbours);
+	watch_note_stopped(&string->faults, switching_collateral(string));
 	release_chip_latches(string);
 	tell_barred(string, verdict.blocked);
 	string->snapshot->suspect = verdict.doubts_readings || !summary->valid;
@@ -154,6 +186,7 @@ void core_protect(struct core *core, uint64_t now_us)
 		refresh(&core->strings[i]);
 	for (size_t i = 0; i < core->n_strings; i++)
 		protect_string(core, &core->strings[i]);
+	check_orphans(core);
 	pack_summarise(core);
 }
 

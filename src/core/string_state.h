@@ -3,8 +3,11 @@
 
 #include "core/readings.h"
 #include "core/watch.h"
+#include "core/witness.h"
 
 #define RISE_INTERVALS 3
+#define USUAL_IDLE_C 0.02
+#define LEAST_USUAL_IDLE_A 0.1
 
 struct rise_history {
 	uint64_t marked_us;
@@ -22,7 +25,7 @@ struct standstill {
 struct current_doubt {
 	uint64_t window_us;
 	double lowest_a, highest_a;
-	double window_v, previous_v, first_drift_v;
+	double window_v, furthest_v, first_drift_v;
 	unsigned n_drifts, n_jumps;
 	bool rose; /* in the latest jump */
 };
@@ -64,13 +67,25 @@ struct switching {
 	uint64_t coil_changed_us[CONTACTOR_COUNT];
 	uint64_t agreed_us;  /* when the switch last did as it was told */
 	uint64_t bus_fed_us; /* when this string or another last had a path to the bus */
-	uint64_t barred_us;  /* when a trip last opened it */
 	double zero_a;	     /* what the sensor reads through the open switch */
+	uint64_t zeroed_us;  /* when it last did, or 0 */
 	double load_before_v, peak_precharge_a;
-	double cure_max_v, cure_min_v; /* the extreme cells when the switch closed */
-	double closed_drop_v;	       /* pack side less load side, while closed */
+	double closed_drop_v; /* pack side less load side, while closed */
 	bool checking_weld;
-	struct mishap precharge, closing, wrong_way, weld;
+	uint32_t n_tries;  /* that have heated the precharge resistor, or the MOSFETs, since the last that succeeded */
+	uint64_t tried_us; /* when the last of them ended */
+	struct mishap precharge, closing, weld;
+};
+
+/* Of a switch that conducts a barred direction. */
+struct supervision {
+	unsigned barred;     /* enum direction: by trips other than that of a failed try */
+	uint32_t n_tries;    /* that have failed in a row */
+	double wrong_way_ah; /* what they have let through, less what time has forgiven */
+	uint64_t paused_us;  /* when the wait for the next try began, or 0 */
+	uint64_t updated_us;
+	/* How far the tripped cell is past its limit: at the start of this try, of an earlier one, and at most. */
+	double began_past_v, counted_past_v, worst_past_v;
 };
 
 struct string_state {
@@ -80,8 +95,10 @@ struct string_state {
 	struct string_inputs inputs;
 	struct readings readings;
 	struct trends trends;
+	struct witness witness;
 	struct watch_set faults;
 	struct switching switching;
+	struct supervision supervision;
 	struct chain_demand *demands;
 	uint64_t started_us;
 	bool ever_valid;
@@ -99,6 +116,23 @@ static inline double string_trickle_a(const struct string_state *string)
 	return string->config->protection.idle_current_a / 4;
 }
 
+/* `idle_current_a`, but no more than its default: a large one must not blind the checks that need a small one. */
+static inline double string_usual_idle_a(const struct string_state *string)
+{
+	double usual_a = MAX(USUAL_IDLE_C * string->config->cell.capacity_ah, LEAST_USUAL_IDLE_A);
+
+	return MIN(string->config->protection.idle_current_a, usual_a);
+}
+
+/* The trickle that goes with that. */
+static inline double string_faint_a(const struct string_state *string)
+{
+	return string_usual_idle_a(string) / 4;
+}
+
+/* The directions (enum direction) for which the switch was open when the current was last read. */
+unsigned string_stopped(const struct string_state *string);
+
 int trends_init(struct trends *trends, const struct string_config *config);
 void trends_release(struct trends *trends);
 /* After each refresh of the readings. */
@@ -106,20 +140,43 @@ void trends_update(struct string_state *string);
 
 void check_limits(struct string_state *string);
 void check_sensors(struct string_state *string);
+void check_current(struct string_state *string);
 
 /* What a string needs to know about the others that are on the bus. */
 struct neighbours {
 	bool connected, closing;
 	unsigned directions; /* that any of them is closed for */
-	double voltage_v;
+	double voltage_v, current_a;
 };
 
 /* Raises the switch's own faults, ahead of the verdict. */
 void check_switch(struct string_state *string, const struct neighbours *neighbours);
 void switching_step(struct string_state *string, const struct watch_verdict *verdict,
 		    const struct neighbours *neighbours);
+/* The directions that are stopped only because the switch cannot stop the other one alone. */
+unsigned switching_collateral(const struct string_state *string);
 /* One step of closing contactors in order. Returns the phase to be in. */
 enum switch_phase precharge_step(struct string_state *string);
+
+/* Counts the tries as the phase changes, and says whether the last has cooled. */
+void precharge_count(struct string_state *string, enum switch_phase next);
+bool precharge_has_cooled(struct string_state *string);
+
+/* In all of these, `barred` is one direction. */
+/* Raises the fault of a failed try, ahead of the verdict. */
+void supervision_check(struct string_state *string, unsigned barred_by_pack);
+/* Whether a contactor may close on the barred direction, stay closed as it becomes barred, and go on so. */
+bool supervision_may_close(const struct string_state *string, unsigned barred, const struct neighbours *neighbours);
+bool supervision_may_take_over(const struct string_state *string, unsigned barred);
+bool supervision_may_stay(const struct string_state *string, unsigned barred, const struct neighbours *neighbours);
+/* Whether the barred MOSFET would be turned on for a current the other way, and whether it is to be on now. */
+bool supervision_has_fet_on_call(const struct string_state *string, unsigned barred);
+bool supervision_wants_second_fet(const struct string_state *string, unsigned barred);
+bool supervision_invites_charge(const struct string_state *string, const struct neighbours *neighbours);
+/* Starts the wait for the next try. */
+void supervision_pause(struct string_state *string);
+/* Forgets the tries that have failed, though not the charge that they let through. */
+void supervision_forgive(struct string_state *string);
 
 static inline bool string_has_contactor(const struct string_state *string, enum contactor contactor)
 {

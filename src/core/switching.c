@@ -1,5 +1,4 @@
 /* Decides what a string's switch is closed for, and drives it there. */
-#include "core/fault_table.h"
 #include "core/string_state.h"
 
 static bool is_closed(const struct switching *switching)
@@ -33,10 +32,7 @@ static void enter(struct string_state *string, enum switch_phase phase)
 		switching->checking_weld = is_closed(switching) && string->readings.has_load_side;
 		switching->directions = 0;
 	}
-	if (phase == PHASE_CLOSED) {
-		switching->cure_max_v = string->readings.cell_max.value;
-		switching->cure_min_v = string->readings.cell_min.value;
-	}
+	precharge_count(string, phase);
 	switching->phase = phase;
 	switching->phase_us = string_now_us(string);
 }
@@ -46,24 +42,6 @@ static double distance_from_bus_v(const struct string_state *string, const struc
 	return neighbours->connected ? fabs(string->snapshot->summary.voltage_v - neighbours->voltage_v) : 0;
 }
 
-/* No current the other way cures these, and a contactor that closes on an overload has to break it again. */
-static bool overcurrent_stands(const struct string_state *string)
-{
-	for (unsigned code = 0; code < FAULT_COUNT; code++)
-		if (fault_kinds[code].holds && watch_tripped(&string->faults, code))
-			return true;
-	return false;
-}
-
-/* Closing on a fault relies on the current sensor to see harm, and must not put a limit on healthy neighbours. */
-static bool may_supervise(const struct string_state *string, unsigned exposed, const struct neighbours *neighbours)
-{
-	uint64_t pause_us = string->config->protection.retry_after_ms * US_PER_MS;
-
-	return string->own->current.type != CURRENT_NONE && !(neighbours->directions & exposed) &&
-	       !overcurrent_stands(string) && string_now_us(string) - string->switching.barred_us >= pause_us;
-}
-
 static bool has_rested(struct string_state *string)
 {
 	const struct switching *switching = &string->switching;
@@ -71,7 +49,7 @@ static bool has_rested(struct string_state *string)
 	uint64_t rested_us = switching->phase_us + 2 * US_PER_MS * string->own->switching.settle_ms;
 
 	watch_wake_at(string->faults.context, rested_us);
-	return string_now_us(string) > rested_us && !switching->checking_weld;
+	return string_now_us(string) > rested_us && !switching->checking_weld && precharge_has_cooled(string);
 }
 
 /* The load side as it is when nothing feeds it. A reading from before the last feeding says nothing about that. */
@@ -91,7 +69,7 @@ static void step_open(struct string_state *string, unsigned permitted, bool may_
 
 	if (!switching->wanted || !permitted || !may_gain || neighbours->closing || !has_rested(string))
 		return;
-	if (exposed && !may_supervise(string, exposed, neighbours))
+	if (exposed && !supervision_may_close(string, exposed, neighbours))
 		return;
 
 	switching->directions = permitted;
@@ -129,13 +107,28 @@ static void step_ramping_down(struct string_state *string)
 		enter(string, PHASE_OPEN);
 }
 
-static void step_active(struct string_state *string, unsigned permitted, bool may_gain)
+/* Whether the switch can go on conducting what is left of its directions. */
+static bool may_remain(const struct string_state *string, unsigned permitted, const struct neighbours *neighbours)
+{
+	const struct switching *switching = &string->switching;
+	unsigned left = switching->directions & permitted, exposed = unguarded(string, left);
+
+	if (!left || !exposed)
+		return left;
+	if (exposed & switching->directions)
+		return is_closed(switching) && supervision_may_take_over(string, exposed);
+	return (exposed & permitted) || supervision_may_stay(string, exposed, neighbours);
+}
+
+static void step_active(struct string_state *string, unsigned permitted, bool may_gain,
+			const struct neighbours *neighbours)
 {
 	struct switching *switching = &string->switching;
-	unsigned lost = switching->directions & ~permitted;
 
-	if (!(switching->directions & permitted) || (lost & ~separable(string))) {
-		switching->barred_us = string_now_us(string);
+	if (!may_remain(string, permitted, neighbours)) {
+		/* A trip of both directions has its own time, after which the cure need not wait again. */
+		if (permitted)
+			supervision_pause(string);
 		enter(string, PHASE_OPEN);
 		return;
 	}
@@ -173,12 +166,29 @@ static unsigned coils_for(const struct string_state *string)
 	return coils & fitted;
 }
 
+/* The one direction that a pair of MOSFETs is to stop while it conducts the other, or 0. */
+static unsigned barred_fet(const struct string_state *string)
+{
+	unsigned directions = string->switching.directions;
+
+	return string->own->switching.type == SWITCH_AFE_FETS && directions ? DIRECTION_BOTH & ~directions : 0;
+}
+
+static unsigned paths_for(const struct string_state *string)
+{
+	const struct switching *switching = &string->switching;
+
+	/* A body diode would turn the current into heat, and some chips allow little of it. */
+	if (barred_fet(string) && is_closed(switching) && supervision_wants_second_fet(string, barred_fet(string)))
+		return DIRECTION_BOTH;
+	return switching->directions ? switching->directions | unguarded(string, switching->directions) : 0;
+}
+
 static void drive(struct string_state *string)
 {
 	const struct switch_config *config = &string->own->switching;
 	struct switching *switching = &string->switching;
-	unsigned coils = coils_for(string);
-	unsigned paths = switching->directions ? switching->directions | unguarded(string, switching->directions) : 0;
+	unsigned coils = coils_for(string), paths = paths_for(string);
 
 	for (enum contactor contactor = 0; contactor < CONTACTOR_COUNT; contactor++)
 		if ((coils ^ switching->coils) & BIT(contactor))
@@ -191,6 +201,8 @@ static void drive(struct string_state *string)
 	if (config->type == SWITCH_AFE_FETS) {
 		string->demands[config->chain].charge_fet = paths & DIRECTION_CHARGE;
 		string->demands[config->chain].discharge_fet = paths & DIRECTION_DISCHARGE;
+		string->demands[config->chain].second_fet_on_call =
+			barred_fet(string) && supervision_has_fet_on_call(string, barred_fet(string));
 	}
 }
 
@@ -208,8 +220,19 @@ static void show(struct string_state *string, unsigned permitted)
 		conducting = DIRECTION_BOTH;
 		snapshot->summary.allowed = switching->wanted ? permitted : 0;
 	}
+	snapshot->supervised = conducting & switching->paths & ~switching->directions;
+	snapshot->one_fet = barred_fet(string) && !supervision_has_fet_on_call(string, barred_fet(string));
 	snapshot->charge_closed = conducting & DIRECTION_CHARGE;
 	snapshot->discharge_closed = conducting & DIRECTION_DISCHARGE;
+}
+
+unsigned switching_collateral(const struct string_state *string)
+{
+	unsigned left = DIRECTION_BOTH & ~string->supervision.barred;
+
+	if (string->own->switching.type == SWITCH_NONE || is_closed(&string->switching) || !string->switching.wanted)
+		return 0;
+	return unguarded(string, left) ? left : 0;
 }
 
 static void warn_of_distance(struct string_state *string, bool waiting, double distance_v)
@@ -247,11 +270,12 @@ void switching_step(struct string_state *string, const struct watch_verdict *ver
 		if (switching->phase == PHASE_OPEN)
 			step_open(string, permitted, may_gain, neighbours);
 		else
-			step_active(string, permitted, may_gain);
+			step_active(string, permitted, may_gain, neighbours);
 		if (switching->phase != PHASE_OPEN && !is_closed(switching))
 			step_closing(string);
 		drive(string);
 		warn_of_distance(string, switching->wanted && (permitted & ~switching->directions), distance_v);
 	}
 	show(string, permitted);
+	string->snapshot->invites_charge = measured && supervision_invites_charge(string, neighbours);
 }

@@ -10,7 +10,7 @@
 #define FROZEN_CURRENT_SWING_C 0.1
 #define FROZEN_CHARGE_SHARE 0.1
 
-/* The mean cell, between two scans and over one window. */
+/* The mean cell, from turn to turn and over one window. */
 #define STUCK_JUMP_V 0.01
 #define STUCK_JUMPS 8
 /* A sensor that averages may repeat one value for this long. */
@@ -20,6 +20,8 @@
 #define STUCK_DRIFT_KEPT 0.95
 /* At the ends of its curve a cell drifts that fast on less than a trickle, but not on this share of one. */
 #define STUCK_TRICKLE_SHARE 0.1
+/* A drift that less than this would cause may be a standby load behind the sensor's zero error. */
+#define STUCK_LEAST_C 0.05
 
 int trends_init(struct trends *trends, const struct string_config *config)
 {
@@ -128,7 +130,7 @@ static bool reads_nothing(const struct string_state *string)
 	return doubt->highest_a < string_trickle_a(string) && doubt->lowest_a > -string_trickle_a(string);
 }
 
-/* Under a steady load the cells show its ripple, which a sensor that averages does not; but its reading lives. */
+/* A sensor may show only part of a change, but then its reading lives. */
 static bool forbids_jumps(const struct string_state *string)
 {
 	const struct current_doubt *doubt = &string->trends.doubt;
@@ -145,8 +147,10 @@ static void judge_window(struct string_state *string, double mean_v)
 	double middle_a = (doubt->lowest_a + doubt->highest_a) / 2 - string->switching.zero_a;
 	bool explained = (drift_v > 0 ? middle_a : -middle_a) > STUCK_TRICKLE_SHARE * string_trickle_a(string);
 	bool reads_opposite = doubt->highest_a == doubt->lowest_a && doubt->highest_a * drift_v < 0;
+	double window_h = (double)(string_now_us(string) - doubt->window_us) / (3600.0 * US_PER_S);
+	double least_v = fmax(STUCK_DRIFT_V, STUCK_LEAST_C * window_h * string->witness.slope_v);
 
-	if (fabs(drift_v) < STUCK_DRIFT_V || !((reads_nothing(string) && !explained) || reads_opposite)) {
+	if (fabs(drift_v) < least_v || !((reads_nothing(string) && !explained) || reads_opposite)) {
 		doubt->n_drifts = 0;
 	} else if (doubt->n_drifts && drift_v / doubt->first_drift_v >= STUCK_DRIFT_KEPT) {
 		doubt->n_drifts++;
@@ -159,11 +163,27 @@ static void judge_window(struct string_state *string, double mean_v)
 	doubt->n_jumps = 0;
 }
 
+/* Only a turn counts, since the cells go on relaxing after one real step. */
+static void count_turns(struct string_state *string, double mean_v)
+{
+	struct current_doubt *doubt = &string->trends.doubt;
+	double onward_v = doubt->rose ? mean_v - doubt->furthest_v : doubt->furthest_v - mean_v;
+
+	if (onward_v < -STUCK_JUMP_V - string->witness.cell_jitter.value / 2) {
+		doubt->n_jumps += forbids_jumps(string);
+		doubt->rose = !doubt->rose;
+		doubt->furthest_v = mean_v;
+	} else if (onward_v > 0) {
+		doubt->furthest_v = mean_v;
+	}
+}
+
 static void update_current_doubt(struct string_state *string)
 {
 	const struct summary *summary = &string->snapshot->summary;
 	struct current_doubt *doubt = &string->trends.doubt;
-	double mean_v = summary->voltage_v / (double)string->own->n_cells, current_a = summary->current_a;
+	/* Smoothed, since the cells show an inverter's ripple and the sensor does not. */
+	double mean_v = summary->valid ? string->witness.now.cell_v : UNKNOWN, current_a = summary->current_a;
 	double lowest_a = fmin(doubt->lowest_a, current_a), highest_a = fmax(doubt->highest_a, current_a);
 
 	string->trends.current_stuck = false;
@@ -175,14 +195,7 @@ static void update_current_doubt(struct string_state *string)
 
 	doubt->lowest_a = lowest_a;
 	doubt->highest_a = highest_a;
-	if (fabs(mean_v - doubt->previous_v) > STUCK_JUMP_V) {
-		/* Only a turn counts, as the relaxation after one real step is many jumps in a row. */
-		bool rising = mean_v > doubt->previous_v;
-
-		doubt->n_jumps += rising != doubt->rose && forbids_jumps(string);
-		doubt->rose = rising;
-	}
-	doubt->previous_v = mean_v;
+	count_turns(string, mean_v);
 	if (string_now_us(string) - doubt->window_us >= string->config->protection.frozen_after_ms * US_PER_MS)
 		judge_window(string, mean_v);
 

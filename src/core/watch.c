@@ -45,6 +45,7 @@ void watch_restore(struct watch_set *set, const struct fault *latched)
 	*fault = *latched;
 	fault->level = FAULT_LEVEL_TRIP;
 	fault->latched = true;
+	set->watches[latched->code].as_latched = *fault;
 }
 
 /* Returns whether the delay is used up. */
@@ -74,6 +75,7 @@ static void record(struct fault *fault, enum fault_level level, const struct obs
 	size_t length = strnlen(detail, sizeof(fault->detail) - 1);
 
 	fault->level = level;
+	fault->cause_gone = false;
 	fault->module = observation->module;
 	fault->cell = observation->cell;
 	fault->sensor = observation->sensor;
@@ -109,19 +111,34 @@ static void trip(struct watch_set *set, struct watch *watch, const struct observ
 	bool fresh = watch->fault.level != FAULT_LEVEL_TRIP;
 	bool latches = kind->latch == LATCH_ALWAYS || observation->latch_now;
 
-	/* A latched fault keeps the figures that were saved with it. */
 	if (watch->fault.latched)
 		return;
 
 	record(&watch->fault, FAULT_LEVEL_TRIP, observation);
-	if (fresh && !observation->never_latch && repeated_too_often(set, watch, kind))
+	if (fresh && repeated_too_often(set, watch, kind))
 		latches = true;
 	if (latches) {
 		watch->fault.latched = true;
+		watch->as_latched = watch->fault;
 		set->context->memory_serial++;
 	}
 	if (fresh || latches)
 		announce(set->context, fresh ? CORE_EVENT_FAULT_RAISED : CORE_EVENT_FAULT_LATCHED, &watch->fault);
+}
+
+/* A trip that outlasts its cause is held by whichever cell or sensor is furthest from the release now. */
+static void follow_cause(struct watch *watch, const struct observation *observation)
+{
+	struct fault *fault = &watch->fault;
+
+	if (!observation->limit || !observation->has_value || !known(observation->value))
+		return;
+
+	if (!watch->released)
+		record(fault, FAULT_LEVEL_TRIP, observation);
+	else if (fault->latched && !fault->cause_gone)
+		*fault = watch->as_latched;
+	fault->cause_gone = watch->released;
 }
 
 static void end(struct watch_context *context, struct watch *watch)
@@ -168,13 +185,13 @@ void watch_observe(struct watch_set *set, unsigned code, const struct observatio
 	uint64_t now_us = context->now_us, elapsed_us = now_us - watch->updated_us;
 
 	watch->updated_us = now_us;
+	watch->released = observation->released && !observation->trips;
 	if (is_idle(watch, observation))
 		return;
 
 	bool warning_due = dwell_update(context, &watch->warn, observation->warns, elapsed_us, observation);
 	bool trip_due = dwell_update(context, &watch->trip, observation->trips, elapsed_us, observation);
 
-	watch->released = observation->released && !observation->trips;
 	if (!watch->released)
 		watch->unreleased_us = now_us;
 	if (observation->warns)
@@ -186,6 +203,8 @@ void watch_observe(struct watch_set *set, unsigned code, const struct observatio
 		trip(set, watch, observation);
 	else if (watch->fault.level == FAULT_LEVEL_TRIP && trip_is_over(context, watch, observation))
 		end(context, watch);
+	if (watch->fault.level == FAULT_LEVEL_TRIP)
+		follow_cause(watch, observation);
 
 	if (warning_due && watch->fault.level != FAULT_LEVEL_TRIP)
 		warn(context, watch, observation);
@@ -204,6 +223,25 @@ void watch_flag(struct watch_set *set, unsigned code, bool present, const char *
 			      .released = !present,
 			      .detail = detail,
 		      });
+}
+
+void watch_note_stopped(struct watch_set *set, unsigned collateral)
+{
+	struct event_queue *queue = &set->context->queue;
+
+	if (!collateral && !set->collateral)
+		return;
+
+	set->context->change_serial += collateral != set->collateral;
+	set->collateral = collateral;
+	for (unsigned code = 0; code < FAULT_COUNT; code++)
+		set->watches[code].fault.stops_both = collateral && watch_tripped(set, code);
+	for (size_t i = 0; i < queue->length; i++) {
+		struct core_event *event = &queue->events[(queue->first + i) % queue->capacity];
+
+		if (event->kind != CORE_EVENT_STATE && event->fault.string == set->watches[0].fault.string)
+			event->fault.stops_both = set->watches[event->fault.code].fault.stops_both;
+	}
 }
 
 void watch_clear(struct watch_set *set)

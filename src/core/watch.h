@@ -9,8 +9,8 @@
 /* Neither `warns`, `trips` nor `released` means that the value is between the limits, or unknown. */
 struct observation {
 	bool warns, trips, released;
-	bool latch_now, never_latch; /* in place of the table's rule */
-	uint64_t sampled_us;	     /* when it was measured, if earlier than now: the delay counts from there */
+	bool latch_now;	     /* in place of the table's rule */
+	uint64_t sampled_us; /* when it was measured, if earlier than now: the delay counts from there */
 	uint64_t delay_us;
 	uint64_t hold_us; /* a trip lasts at least this long after its cause was last seen */
 	unsigned module, cell, sensor;
@@ -28,6 +28,7 @@ struct dwell {
 
 struct watch {
 	struct fault fault;
+	struct fault as_latched; /* which is what is saved, and shown again once the cause has gone */
 	struct dwell warn, trip;
 	uint64_t updated_us;
 	uint64_t warned_us, tripped_us, unreleased_us; /* when each was last true */
@@ -52,7 +53,8 @@ struct watch_context {
 /* The faults of one string, or of the pack. */
 struct watch_set {
 	struct watch_context *context;
-	unsigned flowing; /* enum direction: what a trip would stop; only such trips count as repeated */
+	unsigned flowing;    /* enum direction: what a trip would stop; only such trips count as repeated */
+	unsigned collateral; /* see watch_note_stopped() */
 	struct watch watches[FAULT_COUNT];
 };
 
@@ -61,6 +63,8 @@ void watch_restore(struct watch_set *set, const struct fault *latched);
 void watch_observe(struct watch_set *set, unsigned code, const struct observation *observation);
 /* For a cause that is plainly there or not, and acts at once. */
 void watch_flag(struct watch_set *set, unsigned code, bool present, const char *detail);
+/* Says of the trips that stop one direction, and of this step's events, what else they stop in effect. */
+void watch_note_stopped(struct watch_set *set, unsigned collateral);
 /* Ends the latched faults whose cause is gone. */
 void watch_clear(struct watch_set *set);
 

@@ -1,5 +1,7 @@
 #include "cells.h"
 
+#include <string.h>
+
 #include "numbers.h"
 
 /* Standard deviations between the cells of one string. */
@@ -22,6 +24,10 @@
 #define ANCHOR_SIGMA 0.008
 #define LEAP_SIGMAS 4.0
 #define LEAP_SOC 0.02
+/* Neither charge nor a bad joint moves one cell this much further than the median between two readings. */
+#define JUMP_V 0.1
+#define JUMP_FACTOR 20
+#define JUMP_LONGEST_S 12.0
 
 void cell_set(struct cell *cell, enum cell_state state, struct estimate estimate)
 {
@@ -82,6 +88,33 @@ double resistance_learn(double resistance, double step_v, const struct round *ro
 	return between(known_or(resistance, shown), shown, round->step_weight);
 }
 
+/*
+ * A jump off the curve is a fault of the cell or its wiring. The cell is balanced by what it shows meanwhile, but
+ * that says nothing of its charge, and is forgotten when it comes back. Returns whether it jumped at all.
+ */
+static bool note_jump(struct cell *cell, const struct round *round)
+{
+	const double *ocv_v = round->tracker->profile->ocv_v;
+	bool on_curve = cell->voltage_v >= ocv_v[0] && cell->voltage_v <= ocv_v[PROFILE_OCV_POINTS - 1];
+	bool jumped = round->hours * S_PER_H <= JUMP_LONGEST_S &&
+		      fabs(cell->voltage_v - cell->previous_v) > JUMP_V + JUMP_FACTOR * fabs(round->median_step_v);
+
+	if (cell->astray && on_curve) {
+		memcpy(cell->x, cell->sound_x, sizeof(cell->x));
+		memcpy(cell->p, cell->sound_p, sizeof(cell->p));
+		cell->astray = false;
+		cell->leaps++;
+	} else if (jumped && on_curve) {
+		cell_set(cell, CELL_AHEAD, (struct estimate){ 0, AHEAD_SIGMA });
+		cell->leaps++;
+	} else if (jumped && !cell->astray) {
+		memcpy(cell->sound_x, cell->x, sizeof(cell->x));
+		memcpy(cell->sound_p, cell->p, sizeof(cell->p));
+		cell->astray = true;
+	}
+	return jumped;
+}
+
 void cell_advance(struct cell *cell, const struct round *round)
 {
 	const struct tracker *tracker = round->tracker;
@@ -103,7 +136,8 @@ void cell_advance(struct cell *cell, const struct round *round)
 	cell->x[CELL_AHEAD] += cell->x[CELL_PACE] * tracker->counted - cell->x[CELL_LEAK] * round->hours - bled;
 	cell->x[CELL_AHEAD] = clamp(cell->x[CELL_AHEAD], -1, 1);
 
-	cell->resistance = resistance_learn(cell->resistance, cell->voltage_v - cell->previous_v, round);
+	if (!note_jump(cell, round) && !cell->astray)
+		cell->resistance = resistance_learn(cell->resistance, cell->voltage_v - cell->previous_v, round);
 }
 
 /* How far ahead the voltage says that the cell is. On a plateau the range is wide, and beside one it is lopsided. */

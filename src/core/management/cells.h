@@ -24,6 +24,8 @@ struct cell {
 	double voltage_v, previous_v, bleed_c, bled_ah;
 	double lead;	/* by voltage alone, it is at least this much fuller than the lowest cell */
 	unsigned leaps; /* how often its charge has jumped as no real cell's can */
+	bool astray;	/* its voltage has jumped off the curve, and not yet come back */
+	double sound_x[CELL_STATES], sound_p[CELL_STATES][CELL_STATES]; /* as they were before that */
 };
 
 /* The model's error is tried at its lowest, none and highest. */
@@ -34,6 +36,7 @@ struct round {
 	const struct tracker *tracker;
 	double hours, bleed_c;
 	double median_v, lowest_v, resistance; /* unknown voltages are in doubt; the resistance is the median's */
+	double median_step_v;		       /* since the reading before */
 	double model_step_v, step_weight;      /* a weight of 0 if the current has not stepped */
 
 	/* From round_prepare(). */

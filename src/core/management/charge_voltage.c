@@ -127,6 +127,13 @@ static struct bound find_voltage(struct string_limits *state, const struct limit
 
 	state->voltage_started = true;
 	state->voltage_held &= bound.reason.cause == CAUSE_RAMP;
+	/* A precharge cannot pull down a bus that a charger holds, so the contactor would close across the difference.
+	 */
+	if (input->snapshot->strings[input->string].invites_charge) {
+		state->voltage_held = true;
+		return (struct bound){ fmin(summary->voltage_v + input->config->protection.join_window_v, bound.value),
+				       { .cause = CAUSE_WAKING, .string = input->string } };
+	}
 	if (summary->cell_max_v > input->config->charging.absorption_v) {
 		struct limit_reason reason = reason_cell_high(input);
 		double room_v =

@@ -11,6 +11,10 @@
 #define TAPER_SOC_PCT 10.0
 /* The estimate may be wrong, so it only ever slows the current; the voltage ends it. */
 #define TAPER_LEAST_SHARE 0.3
+/* A charger that is late by less than this time over e settles without overshooting; 45 s late, it just does. */
+#define FORESIGHT_S 125.0
+/* The current has ended by the time a temperature trips. */
+#define STOP_AHEAD_K 0.5
 #define SHARE_S 10.0
 #define SHARE_FROM_C 0.1
 
@@ -65,6 +69,31 @@ struct limit_reason reason_cell_high(const struct limit_input *input)
 				      .limit = limit_ceiling_v(input->config) };
 }
 
+/* The charge of a rested cell at that voltage, going straight on past the ends of the curve. */
+static double rested_soc(const struct cell_profile *profile, double cell_v)
+{
+	const double *ocv_v = profile->ocv_v;
+	size_t below = 0, above = PROFILE_OCV_POINTS - 1;
+
+	while (above - below > 1) {
+		size_t middle = (below + above) / 2;
+
+		*(ocv_v[middle] <= cell_v ? &below : &above) = middle;
+	}
+	return ((double)below + (cell_v - ocv_v[below]) / (ocv_v[above] - ocv_v[below])) / (PROFILE_OCV_POINTS - 1);
+}
+
+/* The knee of a curve is too steep for the resistance to give warning of it, so the charge that is left counts too. */
+static double foreseen_a(const struct limit_input *input, double cell_v, double bound_v)
+{
+	const struct tracker *tracker = &input->gauge->tracker;
+	const struct cell_profile *profile = &input->config->cell.profile;
+	double drop_v = tracker->circuit.fast_v + tracker->circuit.slow_v;
+	double room = fabs(rested_soc(profile, bound_v) - rested_soc(profile, cell_v - drop_v));
+
+	return room * input->config->cell.capacity_ah * S_PER_H / FORESIGHT_S;
+}
+
 /* What flows now, plus what would use up the room that the extreme cell has left. */
 static void bound_by_cell(const struct limit_input *input, enum flow flow, struct bound *bound)
 {
@@ -86,6 +115,12 @@ static void bound_by_cell(const struct limit_input *input, enum flow flow, struc
 	}
 	/* A current the other way makes the room look larger than it is, by the true resistance and not the margin. */
 	tighten(bound, (flowing_a > 0 ? flowing_a : flowing_a / RESISTANCE_MARGIN) + room_v / ohm, reason);
+	tighten(bound, foreseen_a(input, reason.value, reason.limit), reason);
+}
+
+static double derated_share(double room_k, double derate_k)
+{
+	return fmin(room_k, 2 * (room_k - STOP_AHEAD_K)) / derate_k;
 }
 
 static void bound_by_temperature(const struct limit_input *input, enum flow flow, struct bound *bound)
@@ -97,13 +132,13 @@ static void bound_by_temperature(const struct limit_input *input, enum flow flow
 	double cold_c = limits[charge ? LIMIT_CHARGE_UNDERTEMPERATURE : LIMIT_DISCHARGE_UNDERTEMPERATURE].trip;
 	double cold_k = charge ? COLD_CHARGE_DERATE_K : DERATE_K, full_a = configured_a(input->config, flow);
 
-	tighten(bound, full_a * ((hot_c - summary->temperature_max_c) / DERATE_K),
+	tighten(bound, full_a * derated_share(hot_c - summary->temperature_max_c, DERATE_K),
 		(struct limit_reason){ .cause = CAUSE_HOT,
 				       .string = input->string,
 				       .sensor = summary->temperature_max_number,
 				       .value = summary->temperature_max_c,
 				       .limit = hot_c - DERATE_K });
-	tighten(bound, full_a * ((summary->temperature_min_c - cold_c) / cold_k),
+	tighten(bound, full_a * derated_share(summary->temperature_min_c - cold_c, cold_k),
 		(struct limit_reason){ .cause = CAUSE_COLD,
 				       .string = input->string,
 				       .sensor = summary->temperature_min_number,
@@ -129,7 +164,7 @@ static void bound_by_switch(const struct limit_input *input, struct bound *bound
 	const struct string_config *string = &input->config->strings[input->string];
 
 	if (string->switching.type != SWITCH_AFE_FETS || string->current.type != CURRENT_AFE ||
-	    input->summary->allowed == DIRECTION_BOTH)
+	    !input->snapshot->strings[input->string].one_fet)
 		return;
 
 	double shunt_v = string->switching.one_fet_shunt_v;
@@ -144,8 +179,9 @@ static struct bound find_target(const struct limit_input *input, enum flow flow)
 	struct bound bound = { configured_a(input->config, flow),
 			       { .cause = flow == FLOW_CHARGE ? CAUSE_MAX_CHARGE : CAUSE_MAX_DISCHARGE,
 				 .string = -1 } };
+	bool invited = flow == FLOW_CHARGE && input->snapshot->strings[input->string].invites_charge;
 
-	if (!input->summary->valid || !(input->summary->allowed & directions[flow]))
+	if (!input->summary->valid || !(invited || (input->summary->allowed & directions[flow])))
 		return (struct bound){ 0, reason_barred(input, flow) };
 
 	bound_by_switch(input, &bound);
@@ -165,7 +201,9 @@ static void ramp_current(struct current_ramp *ramp, struct bound target, double 
 	ramp->value_a = ramp->started ? fmin(target.value, ramp->value_a + most_rise_a) : target.value;
 	ramp->started |= target.value > 0;
 	if (ramp->value_a < recovering_share * target.value)
-		target.reason = (struct limit_reason){ .cause = CAUSE_RISING, .string = -1 };
+		target.reason = (struct limit_reason){ .cause = CAUSE_RISING,
+						       .string = -1,
+						       .n_strings_out = target.reason.n_strings_out };
 
 	*(flow == FLOW_CHARGE ? &ret->charge_current_a : &ret->discharge_current_a) = ramp->value_a;
 	*(flow == FLOW_CHARGE ? &ret->charge_current_reason : &ret->discharge_current_reason) = target.reason;
@@ -185,9 +223,12 @@ void limit_currents(struct string_limits *state, const struct limit_input *input
 	}
 }
 
+/* A supervised path opens by itself for a current that way, so it need not hold the other strings back. */
 static bool conducts(const struct string_snapshot *string, enum flow flow)
 {
-	return flow == FLOW_CHARGE ? string->charge_closed : string->discharge_closed;
+	if (string->supervised & directions[flow])
+		return false;
+	return flow == FLOW_CHARGE ? string->charge_closed || string->invites_charge : string->discharge_closed;
 }
 
 static size_t count_conducting(const struct snapshot *snapshot, enum flow flow)
@@ -232,6 +273,7 @@ static struct bound join_targets(const struct string_limits *strings, const stru
 		if (conducts(&snapshot->strings[i], flow))
 			tighten(&bound, strings[i].targets[flow].value * count / clamp(strings[i].share, 1, count),
 				strings[i].targets[flow].reason);
+	bound.reason.n_strings_out = (unsigned)(snapshot->n_strings - count_conducting(snapshot, flow));
 	return bound;
 }
 
@@ -244,7 +286,7 @@ static const struct operating_limits *binding_voltage(const struct snapshot *sna
 	for (const struct string_snapshot *string = snapshot->strings; string < snapshot->strings + snapshot->n_strings;
 	     string++) {
 		const struct operating_limits *own = &string->summary.limits;
-		int rank = string->charge_closed ? 3 : string->discharge_closed ? 2 : string->summary.valid;
+		int rank = conducts(string, FLOW_CHARGE) ? 3 : string->discharge_closed ? 2 : string->summary.valid;
 
 		if (rank > best_rank || (rank == best_rank && own->charge_voltage_v < binding->charge_voltage_v)) {
 			binding = own;

@@ -55,8 +55,9 @@ void tally_cell(struct string_gauge *gauge, const struct config *config, size_t 
 {
 	const struct cell *cell = &gauge->cells[index];
 	struct tally *tally = &gauge->tally;
-	double soc = clamp(gauge->tracker.soc.mean + cell->x[CELL_AHEAD], 0, 1);
-	double capacity = 1 / (gauge->tracker.gain.mean * (1 + cell->x[CELL_PACE]));
+	const double *x = cell->astray ? cell->sound_x : cell->x;
+	double soc = clamp(gauge->tracker.soc.mean + x[CELL_AHEAD], 0, 1);
+	double capacity = 1 / (gauge->tracker.gain.mean * (1 + x[CELL_PACE]));
 	double sigma = gauge->n_cells > 1 ? cell_get(cell, CELL_AHEAD).sigma : 0;
 	double sure_leak = sure_leak_of(cell);
 	double resistance = gauge->resistance_evidence_v2 >= LEARNED_RESISTANCE_V2 ? cell->resistance : UNKNOWN;

@@ -1,6 +1,7 @@
 #include "reasons.h"
 
 #include <stdio.h>
+#include <string.h>
 
 #include "bmsd/snapshot.h"
 
@@ -49,6 +50,7 @@ static void describe_cause(const struct limit_reason *reason, char *text, size_t
 		[CAUSE_MAX_CHARGE] = "the setting charging.max_charge_a",
 		[CAUSE_MAX_DISCHARGE] = "the setting charging.max_discharge_a",
 		[CAUSE_ONE_FET] = "what the chip allows with one MOSFET on, until the other direction is released",
+		[CAUSE_WAKING] = "just over the voltage of the open string, until it has closed for the charger",
 		[CAUSE_RISING] = "rising slowly after a reduction, over charging.current_rise_s",
 		[CAUSE_ABSORPTION] = "the setting charging.absorption_v",
 		[CAUSE_FLOAT] =
@@ -95,4 +97,10 @@ void limit_reason_describe(const struct limit_reason *reason, const struct confi
 		snprintf(text, size, "string %s: %s", config->strings[reason->string].name, cause);
 	else
 		snprintf(text, size, "%s", cause);
+
+	size_t used = strlen(text);
+
+	if (reason->n_strings_out)
+		snprintf(text + used, size - used, "; %u of %zu strings %s out", reason->n_strings_out,
+			 config->n_strings, reason->n_strings_out == 1 ? "is" : "are");
 }

@@ -144,6 +144,8 @@ static enum end find_end(const struct string_gauge *gauge, const struct config *
 	double margin_v = tracker->deviation_v.sigma + END_LOAD_SHARE * circuit_strain_v(&tracker->circuit);
 	double full_v = fmin(profile->ocv_v[FULL_POINT], profile->full_v - config->charging.tolerance_v);
 
+	if (gauge->cells[summary->cell_min_number - 1].astray || gauge->cells[summary->cell_max_number - 1].astray)
+		return END_NONE;
 	if (summary->cell_min_v <= fmax(profile->ocv_v[EMPTY_POINT], profile->empty_v) &&
 	    curve_soc(&tracker->curve, summary->cell_min_v - tracker->deviation_v.mean + margin_v) <= EMPTY_SOC)
 		return END_EMPTY;
@@ -235,6 +237,7 @@ static void take_reading(struct string_gauge *gauge, const struct config *config
 		.hours = hours,
 		.bleed_c = reading.bleed_c,
 		.median_v = string->suspect ? UNKNOWN : reading.voltage_v,
+		.median_step_v = reading.voltage_v - gauge->round.median_v,
 		.lowest_v = summary->cell_min_v,
 	};
 	weigh_step(gauge, &reading, previous_load_v);

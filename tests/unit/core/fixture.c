@@ -5,7 +5,7 @@
 #include "bmsd/config_load.h"
 #include "support/bench.h"
 
-#define PERIOD_US 100000
+#define PERIOD_US(f) ((f)->config->scan_period_ms * UINT64_C(1000))
 
 static struct fixture current;
 
@@ -110,11 +110,11 @@ static void deliver_scan(struct fixture *f, size_t string)
 	struct chain_scan *scan = f->scans[string];
 
 	scan->taken_us = f->now_us;
-	scan->charge_fet = asked->charge_fet && !f->fets_dead ? FET_ON : FET_OFF;
-	scan->discharge_fet = asked->discharge_fet && !f->fets_dead ? FET_ON : FET_OFF;
+	scan->charge_fet = (asked->charge_fet && !f->fets_dead) || f->fets_stuck_on ? FET_ON : FET_OFF;
+	scan->discharge_fet = (asked->discharge_fet && !f->fets_dead) || f->fets_stuck_on ? FET_ON : FET_OFF;
 	/* The last bit of a live converter never rests. */
 	if (!f->still)
-		scan->modules[0].cell_v[15] += f->now_us / PERIOD_US % 2 ? 1e-7 : -1e-7;
+		scan->modules[0].cell_v[15] += f->now_us / PERIOD_US(f) % 2 ? 1e-7 : -1e-7;
 	core_take_scan(f->core, string, 0, scan);
 }
 
@@ -128,10 +128,19 @@ void run_ms(struct fixture *f, unsigned duration_ms)
 			if (!f->silent[i])
 				deliver_scan(f, i);
 		if (f->now_us == f->tick_us)
-			f->tick_us += PERIOD_US;
+			f->tick_us += PERIOD_US(f);
 		step(f);
 	}
 	f->now_us = end_us;
+}
+
+void run_until_coils(struct fixture *f, unsigned expected)
+{
+	unsigned before = coils(f);
+
+	for (int i = 0; i < 20000 && coils(f) == before; i++)
+		run_ms(f, 1);
+	assert_int_equal(coils(f), expected);
 }
 
 int command(struct fixture *f, enum command_kind kind)

@@ -15,7 +15,7 @@
 #define ONE_CONTACTOR "{type: contactors, " POSITIVE "}"
 #define PRECHARGED "{type: contactors, " POSITIVE ", negative: {chip: g, line: 2}, precharge: {chip: g, line: 3}}"
 
-/* LFP cells of 100 Ah, 16 to a string, scanned every 100 ms. */
+/* LFP cells of 100 Ah, 16 to a string, scanned every 100 ms unless `rest` says otherwise. */
 struct pack_shape {
 	const char *switches[2]; /* one for each string */
 	const char *rest;	 /* more top-level YAML */
@@ -31,7 +31,7 @@ struct fixture {
 	struct chain_scan *scans[2];
 	struct module_scan *module; /* of the first string */
 	bool silent[2];		    /* no scan arrives at all */
-	bool fets_dead, feedback_follows, still;
+	bool fets_dead, fets_stuck_on, feedback_follows, still;
 	unsigned n_raised[FAULT_COUNT], n_cleared[FAULT_COUNT];
 	struct command_result result;
 };
@@ -46,6 +46,8 @@ void restart(struct fixture *f, bool memory_lost);
 
 void step(struct fixture *f);
 void run_ms(struct fixture *f, unsigned duration_ms);
+/* Until the coils next change, which must be to these. */
+void run_until_coils(struct fixture *f, unsigned expected);
 void set_cells(struct fixture *f, size_t string, double voltage_v);
 int command(struct fixture *f, enum command_kind kind);
 

@@ -2,5 +2,5 @@
 
 int main(void)
 {
-	return test_limits() + test_sensors() + test_switching() + test_pack() != 0;
+	return test_limits() + test_sensors() + test_switching() + test_supervision() + test_pack() != 0;
 }

@@ -1,1 +1,2 @@
-unit_tests += {'core': files('fixture.c', 'limits.c', 'main.c', 'pack.c', 'sensors.c', 'switching.c')}
+unit_tests += {'core': files('fixture.c', 'limits.c', 'main.c', 'pack.c', 'sensors.c', 'supervision.c',
+                             'switching.c')}

@@ -256,7 +256,8 @@ static void the_fault_reference_is_up_to_date(UNUSED void **state)
 /* The MP2797 then trips at 17.5 mV, less 15 %: 74 A on this shunt. */
 static void with_one_mosfet_on_the_limit_stays_under_what_the_chip_allows(UNUSED void **state)
 {
-	struct fixture *f = start_connected((struct pack_shape){ { FETS }, "charging: {max_discharge_a: 100}" });
+	struct fixture *f = start_connected((struct pack_shape){ { "{type: afe-fets, supervised_reconnect: false}" },
+								 "charging: {max_discharge_a: 100}" });
 
 	assert_true(pack(f)->limits.discharge_current_a > 90);
 	f->module->temperature_c[0] = -2;

@@ -201,7 +201,12 @@ static void an_alert_line_opens_without_a_scan_and_yields_to_its_cause(UNUSED vo
 
 	f->inputs.strings[0].alerts = 1;
 	step(f);
+	f->silent[0] = true;
+	run_ms(f, 99);
+	assert_true(demand(f)->charge_fet && demand(f)->discharge_fet);
+	run_ms(f, 1);
 	assert_false(demand(f)->charge_fet || demand(f)->discharge_fet);
+	f->silent[0] = false;
 	run_ms(f, 5000);
 	assert_true(tripped(f, "afe_alert"));
 
@@ -209,6 +214,18 @@ static void an_alert_line_opens_without_a_scan_and_yields_to_its_cause(UNUSED vo
 	run_ms(f, 2000);
 	assert_null(find_fault(f, "afe_alert"));
 	assert_true(demand(f)->charge_fet && !demand(f)->discharge_fet);
+}
+
+static void a_comparator_without_a_filter_gets_the_limits_delay(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR } });
+
+	f->module->alarms = f->module->undelayed_alarms = ALARM_UNDERVOLTAGE;
+	f->inputs.strings[0].alerts = 1;
+	run_ms(f, 1000);
+	assert_string_equal(state_of(f), "connected");
+	run_ms(f, 100);
+	assert_true(tripped(f, "afe_undervoltage"));
 }
 
 static void readings_that_ignore_a_change_of_current_are_frozen(UNUSED void **state)
@@ -318,6 +335,7 @@ int test_sensors(void)
 		CASE(an_alarm_is_not_explained_by_the_text_of_another),
 		CASE(a_chips_latched_overcurrent_is_released_once_the_core_holds_it),
 		CASE(an_alert_line_opens_without_a_scan_and_yields_to_its_cause),
+		CASE(a_comparator_without_a_filter_gets_the_limits_delay),
 		CASE(readings_that_ignore_a_change_of_current_are_frozen),
 		CASE(cells_that_keep_falling_at_no_current_mean_a_stuck_sensor),
 		CASE(cells_that_relax_do_not),

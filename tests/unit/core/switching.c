@@ -8,15 +8,6 @@
 #define WITH_FEEDBACK "{type: contactors, positive: {chip: g, line: 1, feedback: {chip: g, line: 9}}}"
 #define WITH_RELAYS "{type: contactors, " POSITIVE ", charge: {chip: g, line: 4}, discharge: {chip: g, line: 5}}"
 
-static void run_until_coils(struct fixture *f, unsigned expected)
-{
-	unsigned before = coils(f);
-
-	for (int i = 0; i < 20000 && coils(f) == before; i++)
-		run_ms(f, 1);
-	assert_int_equal(coils(f), expected);
-}
-
 static void contactors_close_in_order_by_time(UNUSED void **state)
 {
 	struct fixture *f = start((struct pack_shape){ { PRECHARGED } });
@@ -247,70 +238,6 @@ static void separate_relays_keep_the_curing_direction(UNUSED void **state)
 	run_until_coils(f, COIL_POSITIVE | COIL_CHARGE | COIL_DISCHARGE);
 }
 
-static struct fixture *supervise(double cell_v)
-{
-	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR } });
-
-	f->module->cell_v[0] = cell_v;
-	run_until_coils(f, 0);
-	run_ms(f, 9900);
-	assert_int_equal(coils(f), 0);
-	run_until_coils(f, COIL_POSITIVE);
-	run_ms(f, 200);
-	return f;
-}
-
-static void a_single_contactor_reconnects_for_the_cure(UNUSED void **state)
-{
-	struct fixture *f = supervise(2.4);
-
-	assert_near(pack(f)->limits.discharge_current_a, 0, 0);
-	f->scans[0]->current_a = 20;
-	run_ms(f, 20000);
-	assert_true(pack(f)->limits.charge_current_a > 0);
-	f->module->cell_v[0] = 3.1;
-	run_ms(f, 1200);
-	assert_string_equal(state_of(f), "connected");
-}
-
-static void a_load_that_stays_on_is_retried_ever_less_often(UNUSED void **state)
-{
-	struct fixture *f = supervise(2.4);
-
-	for (int scan = 0; scan < 3000; scan++) {
-		f->scans[0]->current_a = coils(f) ? -1 : 0;
-		run_ms(f, 100);
-	}
-	/* At once, and after 10, 40 and 160 s. */
-	assert_int_equal(f->n_raised[fault_code_find("wrong_way_current")], 4);
-	assert_false(find_fault(f, "wrong_way_current")->latched);
-}
-
-static void a_charger_that_will_not_stop_is_locked_out(UNUSED void **state)
-{
-	struct fixture *f = supervise(3.7);
-
-	for (int scan = 0; scan < 1000; scan++) {
-		f->scans[0]->current_a = coils(f) ? 1 : 0;
-		run_ms(f, 100);
-	}
-	assert_true(find_fault(f, "wrong_way_current")->latched);
-}
-
-static void a_current_too_small_to_measure_shows_in_the_cell(UNUSED void **state)
-{
-	struct fixture *f = supervise(3.7);
-
-	f->module->cell_v[0] = 3.74;
-	run_ms(f, 100);
-	assert_int_equal(coils(f), 0);
-
-	f = supervise(2.4);
-	f->module->cell_v[0] = 2.36;
-	run_ms(f, 100);
-	assert_int_equal(coils(f), 0);
-}
-
 static void a_contactor_closes_on_a_short_only_until_the_trip_latches(UNUSED void **state)
 {
 	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR } });
@@ -345,6 +272,122 @@ static void a_latch_can_be_cleared_once_its_sensor_is_out_of_the_file(UNUSED voi
 	assert_int_equal(command(f, COMMAND_CLEAR_FAULTS), 0);
 }
 
+static void an_unknown_load_voltage_does_not_pass_the_weld_check(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR }, .load_voltage = true });
+
+	command(f, COMMAND_DISCONNECT);
+	f->module->aux[0] = NAN;
+	run_ms(f, 2000);
+	command(f, COMMAND_CONNECT);
+	run_ms(f, 20000);
+	assert_int_equal(coils(f), 0);
+	assert_contains(message(f, "contactor_welded"), "until the load-side voltage can be read");
+	f->module->aux[0] = 52.8;
+	run_ms(f, 200);
+	assert_true(find_fault(f, "contactor_welded")->latched);
+
+	f = start((struct pack_shape){ { PRECHARGED }, .load_voltage = true });
+	run_until_coils(f, COIL_NEGATIVE);
+	f->module->aux[0] = NAN;
+	run_until_coils(f, 0);
+	run_ms(f, 1);
+	assert_contains(message(f, "precharge_failed"), "no reading of the load-side voltage");
+}
+
+static void a_mosfet_that_stays_on_latches(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { FETS } });
+
+	f->fets_stuck_on = true;
+	command(f, COMMAND_DISCONNECT);
+	run_ms(f, 1500);
+	assert_true(find_fault(f, "contactor_welded")->latched);
+	assert_contains(message(f, "contactor_welded"), "MOSFET on");
+	assert_int_equal(command(f, COMMAND_CLEAR_FAULTS), -EPERM);
+}
+
+static void a_large_idle_current_does_not_blind_the_checks(UNUSED void **state)
+{
+	static const char *const large = "protection: {idle_current_a: 50}";
+	struct fixture *f = start((struct pack_shape){ { PRECHARGED }, large });
+
+	for (int ms = 0; ms < 5000; ms += 50) {
+		f->scans[0]->current_a = coils(f) & COIL_PRECHARGE ? -5 : 0;
+		run_ms(f, 50);
+		assert_false(coils(f) & COIL_POSITIVE);
+	}
+	assert_contains(message(f, "precharge_failed"), "does not fall");
+
+	f = start_connected((struct pack_shape){ { ONE_CONTACTOR }, large });
+	f->scans[0]->current_a = -10;
+	set_cells(f, 0, 3.295);
+	run_ms(f, 10000);
+	command(f, COMMAND_DISCONNECT);
+	run_ms(f, 7000);
+	assert_true(find_fault(f, "current_while_open")->latched);
+	assert_int_equal(command(f, COMMAND_CLEAR_FAULTS), -EPERM);
+}
+
+/* The cells do not answer a change of the sensor's zero. */
+static void a_large_idle_current_still_covers_a_poor_sensor(UNUSED void **state)
+{
+	struct fixture *f =
+		start_connected((struct pack_shape){ { ONE_CONTACTOR }, "protection: {idle_current_a: 20}" });
+
+	command(f, COMMAND_DISCONNECT);
+	run_ms(f, 5000);
+	f->scans[0]->current_a = 10;
+	run_ms(f, 60000);
+	assert_null(find_fault(f, "current_while_open"));
+}
+
+static void precharges_that_are_cut_short_count_and_cool(UNUSED void **state)
+{
+	for (int restarts = 0; restarts < 2; restarts++) {
+		struct fixture *f = start((struct pack_shape){ { PRECHARGED } });
+		unsigned n_tries = 0, tried_ms = 0;
+
+		for (unsigned ms = 100; ms < 60000; ms += 100) {
+			run_ms(f, 100);
+			if (!(coils(f) & COIL_PRECHARGE))
+				continue;
+
+			assert_true(n_tries++ == 0 || ms - tried_ms >= 10000);
+			tried_ms = ms;
+			if (restarts) {
+				restart(f, false);
+			} else {
+				command(f, COMMAND_DISCONNECT);
+				command(f, COMMAND_CONNECT);
+			}
+		}
+		assert_int_equal(n_tries, 3);
+		assert_true(find_fault(f, "precharge_failed")->latched);
+		assert_int_equal(command(f, COMMAND_CLEAR_FAULTS), 0);
+		run_ms(f, 2000);
+		assert_string_equal(state_of(f), "connected");
+	}
+}
+
+static void an_interlock_can_be_told_to_wait_for_a_command(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){
+		{ ONE_CONTACTOR }, "protection: {interlock: {chip: g, line: 8}, interlock_needs_connect: true}" });
+
+	f->inputs.interlock_closed = false;
+	run_ms(f, 100);
+	assert_contains(message(f, "interlock_open"), "someone runs `bmsctl connect`");
+	f->inputs.interlock_closed = true;
+	run_ms(f, 5000);
+	restart(f, false);
+	run_ms(f, 5000);
+	assert_string_equal(state_of(f), "disconnected");
+	assert_int_equal(command(f, COMMAND_CONNECT), 0);
+	run_ms(f, 500);
+	assert_string_equal(state_of(f), "connected");
+}
+
 int test_switching(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -363,12 +406,14 @@ int test_switching(void)
 		CASE(a_planned_opening_waits_at_zero_limits),
 		CASE(a_disconnected_string_stays_open_over_a_restart),
 		CASE(separate_relays_keep_the_curing_direction),
-		CASE(a_single_contactor_reconnects_for_the_cure),
-		CASE(a_load_that_stays_on_is_retried_ever_less_often),
-		CASE(a_charger_that_will_not_stop_is_locked_out),
 		CASE(a_contactor_closes_on_a_short_only_until_the_trip_latches),
 		CASE(a_latch_can_be_cleared_once_its_sensor_is_out_of_the_file),
-		CASE(a_current_too_small_to_measure_shows_in_the_cell),
+		CASE(an_unknown_load_voltage_does_not_pass_the_weld_check),
+		CASE(a_mosfet_that_stays_on_latches),
+		CASE(a_large_idle_current_does_not_blind_the_checks),
+		CASE(a_large_idle_current_still_covers_a_poor_sensor),
+		CASE(precharges_that_are_cut_short_count_and_cool),
+		CASE(an_interlock_can_be_told_to_wait_for_a_command),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,262 @@
+/* Holds the current sensor against the cells. */
+#include <string.h>
+
+#include "core/witness.h"
+
+/* A move that this much current would cause is not held against the sensor. It is well under what harms a cold cell. */
+#define MARGIN_C 0.04
+#define LEAST_MARGIN_V 0.001
+/* What is left of a converter's steps in the smoothed mean. */
+#define RESOLUTION_V 0.0002
+
+/* Multiples of the cells' resistance: how far they may follow a change at once, and through each lag. */
+#define PROMPT_GAIN 1.5
+#define LAG_GAIN 0.6
+#define UNLEARNED_RATIO 1.5
+/* Under a steady load a cell warms inside before its thermistor does, and so takes back part of its drop. */
+#define STEADY_DROP_SHARE 0.2
+#define DROP_SHARE_PER_K 0.08
+#define RESTED_V_PER_K 0.0005
+/* What the sensor cannot resolve still moves a cell along its curve. */
+#define UNRESOLVED_C 0.005
+
+#define STEP_C 0.05
+#define STEP_SMOOTHING_TIMES 7
+#define LEAST_RATIO 0.15
+#define MOST_RATIO 8.0
+#define LEAST_SHARE_OF_LEARNED 0.5
+#define MOST_REVERSED_RATIO 4.0
+#define LEARNING_SHARE 0.5
+/* How much larger than the earlier ones the answer to a step may be. */
+#define ANSWER_GAIN 1.25
+/* After a step the cells go on by more than this share of it within seconds. */
+#define FOLLOWING_DRIFT_SHARE 0.1
+
+#define DRIFT_LONGEST_US (20 * US_PER_S)
+
+static double seconds_between(const struct moment *from, const struct moment *to)
+{
+	return (double)(to->at_us - from->at_us) / US_PER_S;
+}
+
+static double learned_ohm(const struct witness *witness)
+{
+	return witness->ohm * (known(witness->ratio) ? witness->ratio : UNLEARNED_RATIO);
+}
+
+/* What smoothing leaves of ripple and noise, in the difference of two moments. */
+static double noise_v(const struct witness *witness)
+{
+	double period_s = witness->config->scan_period_ms / 1e3;
+	double share = fmax(period_s / (period_s + witness_smoothing_s(witness)), 1.0 / 7);
+
+	return RESOLUTION_V + 4 * share * share * witness->cell_jitter.value / fmin(period_s / 0.1, 1);
+}
+
+static double margin_v(const struct witness *witness)
+{
+	return fmax(MARGIN_C * witness->config->cell.capacity_ah * fmin(witness->ohm, learned_ohm(witness)),
+		    LEAST_MARGIN_V);
+}
+
+/* Each cause counts only where it works in that direction, since its true size is not known. */
+double witness_explained_v(const struct witness *witness, const struct moment *from, const struct moment *to,
+			   unsigned direction)
+{
+	double sign = direction_sign(direction), capacity_ah = witness->config->cell.capacity_ah;
+	double warmed_k = fabs(to->temperature_c - from->temperature_c);
+	double moved = MAX(sign * (to->counted_ah - from->counted_ah), 0) / capacity_ah +
+		       UNRESOLVED_C * seconds_between(from, to) / 3600;
+	double current_a = PROMPT_GAIN * MAX(sign * (to->current_a - from->current_a), 0) +
+			   DROP_SHARE_PER_K * warmed_k * MAX(fabs(to->current_a), fabs(from->current_a));
+
+	for (size_t i = 0; i < WITNESS_LAGS; i++)
+		current_a += LAG_GAIN * MAX(sign * (to->lag_a[i] - from->lag_a[i]), 0);
+	return learned_ohm(witness) * current_a + witness->slope_v * moved + RESTED_V_PER_K * warmed_k;
+}
+
+double witness_swing_v(const struct witness *witness, unsigned direction)
+{
+	struct moment rested = { .at_us = witness->now.at_us,
+				 .temperature_c = witness->now.temperature_c,
+				 .counted_ah = witness->now.counted_ah };
+
+	return witness_explained_v(witness, &witness->now, &rested, direction);
+}
+
+static bool moved_unexplained(const struct witness *witness, const struct moment *from, unsigned direction,
+			      double tolerance_v)
+{
+	const struct moment *now = &witness->now;
+	/* The sensor and the cells are not read at the same instant, so a move that is under way proves nothing yet. */
+	double excess_v = direction_sign(direction) * (now->cell_v - from->cell_v) - tolerance_v - now->unsettled_v -
+			  from->unsettled_v - STEADY_DROP_SHARE * witness->ohm * fabs(from->current_a);
+
+	return excess_v > 0 && excess_v > witness_explained_v(witness, from, now, direction);
+}
+
+/* Young moments show a step, and old ones a current that creeps up as the sun does. */
+static bool hides(const struct witness *witness, unsigned direction, double tolerance_v)
+{
+	/* What the cells did while the sensor showed current that way is not held against it. */
+	const struct moment *since = &witness->since[direction - 1];
+
+	if (since->at_us == witness->now.at_us)
+		return false;
+
+	for (size_t i = 0; i < (size_t)2 * WITNESS_AGES; i++) {
+		const struct moment *from = &witness->past[i / 2][i % 2];
+
+		if (from->at_us > since->at_us && moved_unexplained(witness, from, direction, tolerance_v))
+			return true;
+	}
+	return moved_unexplained(witness, since, direction, tolerance_v);
+}
+
+void witness_judge_moves(struct witness *witness)
+{
+	double tolerance_v = margin_v(witness) + noise_v(witness);
+
+	for (unsigned direction = DIRECTION_CHARGE; direction <= DIRECTION_DISCHARGE; direction++)
+		if (!(witness->hidden & direction) && hides(witness, direction, tolerance_v))
+			witness->hidden |= direction;
+}
+
+static void learn_ratio(struct witness *witness, double ratio)
+{
+	witness->ratio = known(witness->ratio) ? witness->ratio + LEARNING_SHARE * (ratio - witness->ratio) : ratio;
+}
+
+/* The moment after a step, as it would have been without the step. */
+static struct moment without_step(const struct witness *witness)
+{
+	const struct moment *before = &witness->step.before;
+	struct moment after = witness->step.after;
+	double step_s = seconds_between(before, &after), net_a = before->current_a - witness->zero_a;
+
+	after.current_a = before->current_a;
+	for (size_t i = 0; i < WITNESS_LAGS; i++)
+		after.lag_a[i] = net_a + (before->lag_a[i] - net_a) * exp(-step_s / witness_lag_s[i]);
+	return after;
+}
+
+/* A sensor may fail just as the current turns, and show only the way to zero. The cells then go further. */
+static bool overshoots(const struct witness *witness, unsigned direction, double answer_v)
+{
+	const struct current_step *step = &witness->step;
+	double to_zero_a = -direction_sign(direction) * (step->before.current_a - witness->zero_a);
+	double unsure_v = noise_v(witness) + step->before.unsettled_v + step->after.unsettled_v;
+	struct moment drifted = without_step(witness);
+
+	return witness->since[direction - 1].at_us < step->before.at_us &&
+	       answer_v > ANSWER_GAIN * learned_ohm(witness) * to_zero_a + margin_v(witness) + unsure_v +
+				  witness_explained_v(witness, &step->before, &drifted, direction);
+}
+
+static void judge_step(struct witness *witness)
+{
+	struct current_step *step = &witness->step;
+	const struct moment *before = &step->before, *after = &step->after;
+	unsigned against = after->current_a > before->current_a ? DIRECTION_DISCHARGE : DIRECTION_CHARGE;
+	double expected_v = witness->ohm * fabs(after->current_a - before->current_a);
+	double answer_v = -direction_sign(against) * (after->cell_v - before->cell_v);
+	double unsure_v = noise_v(witness) + before->unsettled_v + witness_explained_v(witness, before, after, against);
+	double least_ratio = known(witness->ratio) ? LEAST_SHARE_OF_LEARNED * fmin(witness->ratio, 1) : LEAST_RATIO;
+
+	if (answer_v + unsure_v + after->unsettled_v < least_ratio * expected_v) {
+		witness->hidden = DIRECTION_BOTH;
+		/* What such a sensor said of the past explains nothing. */
+		memset(witness->now.lag_a, 0, sizeof(witness->now.lag_a));
+	}
+
+	if (-answer_v - unsure_v > margin_v(witness) && -answer_v > least_ratio * expected_v &&
+	    -answer_v < MOST_REVERSED_RATIO * expected_v) {
+		witness->hidden = DIRECTION_BOTH;
+		step->awaits_drift = witness->n_reversals++ == 0;
+	} else if (answer_v > 2 * unsure_v && answer_v > LEAST_RATIO * expected_v) {
+		witness->n_reversals = 0;
+		if (overshoots(witness, DIRECTION_BOTH & ~against, answer_v))
+			witness->hidden |= DIRECTION_BOTH & ~against;
+		if (!(witness->hidden & ~against) && answer_v < MOST_RATIO * expected_v)
+			learn_ratio(witness, answer_v / expected_v);
+	}
+}
+
+/* One contrary step may be chance. Cells that go on the same way under the same reading are a second opinion. */
+static void judge_drift(struct witness *witness)
+{
+	struct current_step *step = &witness->step;
+	double stepped_v = step->after.cell_v - step->before.cell_v;
+	double drift_v = copysign(1, stepped_v) * (witness->now.cell_v - step->after.cell_v);
+
+	if (drift_v > FOLLOWING_DRIFT_SHARE * fabs(stepped_v) + noise_v(witness) + witness->now.unsettled_v) {
+		step->awaits_drift = false;
+		witness->n_reversals++;
+	}
+}
+
+void witness_judge_steps(struct witness *witness)
+{
+	struct current_step *step = &witness->step;
+	const struct moment *now = &witness->now, *before = &witness->past[0][1];
+
+	if (step->began_us) {
+		if (fabs(now->current_a - step->before.current_a) >=
+		    fabs(step->after.current_a - step->before.current_a))
+			step->after = *now;
+		if ((double)(now->at_us - step->began_us) / US_PER_S <
+		    STEP_SMOOTHING_TIMES * witness_smoothing_s(witness))
+			return;
+
+		step->began_us = 0;
+		judge_step(witness);
+		/* The next step starts from here, so that none is missed and none is judged twice. */
+		witness->past[0][0] = witness->past[0][1] = *now;
+	} else if (before->at_us &&
+		   fabs(now->current_a - before->current_a) >= STEP_C * witness->config->cell.capacity_ah) {
+		*step = (struct current_step){ .began_us = now->at_us, .before = *before, .after = *now };
+	} else if (step->awaits_drift) {
+		judge_drift(witness);
+	}
+}
+
+/* The oldest moment that is recent, and late enough for the step of the opening to have passed; or NULL. */
+static const struct moment *start_of_rest(const struct witness *witness)
+{
+	double settling_s = witness->conducted_us ? STEP_SMOOTHING_TIMES * witness_smoothing_s(witness) : 0;
+	const struct moment *oldest = NULL;
+
+	for (size_t i = 0; i < (size_t)2 * WITNESS_AGES; i++) {
+		const struct moment *moment = &witness->past[i / 2][i % 2];
+
+		if (moment->at_us > witness->conducted_us + (uint64_t)(settling_s * US_PER_S) &&
+		    witness->now.at_us - moment->at_us <= DRIFT_LONGEST_US &&
+		    (!oldest || moment->at_us < oldest->at_us))
+			oldest = moment;
+	}
+	return oldest;
+}
+
+/* After a restart, or behind a sensor that lied, the cells may be relaxing from a current that was never seen. */
+void witness_allow_for_drift(struct witness *witness)
+{
+	const struct moment *from = start_of_rest(witness);
+	struct moment *now = &witness->now;
+
+	if (!from || from->at_us == now->at_us)
+		return;
+
+	unsigned direction = now->cell_v > from->cell_v ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
+	double drift_v = fabs(now->cell_v - from->cell_v), sign = direction_sign(direction);
+	double rate_a_s = drift_v / seconds_between(from, now) / (LAG_GAIN * learned_ohm(witness));
+	const struct charging_config *charging = &witness->config->charging;
+	double most_a = direction == DIRECTION_CHARGE ? charging->max_discharge_a : charging->max_charge_a;
+
+	if (drift_v <= noise_v(witness) + witness_explained_v(witness, from, now, direction))
+		return;
+
+	for (size_t i = 0; i < WITNESS_LAGS; i++)
+		now->lag_a[i] = -sign * fmax(-sign * now->lag_a[i], fmin(rate_a_s * witness_lag_s[i], most_a));
+	/* Earlier moments know nothing of that current. */
+	witness->since[direction - 1] = witness->past[0][0] = witness->past[0][1] = *now;
+}
