@@ -37,8 +37,8 @@ static inline size_t dice_index(struct dice *dice, size_t count)
 extern const char *const bus_names[BUS_TYPE_COUNT];
 
 /* A pack that the loader accepts, and its text. If none is found, NULL, and the text is the last refusal. */
-struct config *draw_pack(struct dice *dice, char **text);
+struct config *draw_pack(struct dice *dice, bool for_saga, char **text);
 /* Writes a chain's `options`, or nothing. */
 void draw_options(struct dice *dice, const struct afe_chip *chip, FILE *out);
-/* Returns whether it is a healthy one. */
-bool draw_scenario(struct dice *dice, const struct config *config, FILE *out);
+/* Returns whether it is a healthy one. A saga is a long run with one cause, in place of a short one with many. */
+bool draw_scenario(struct dice *dice, const struct config *config, bool saga, FILE *out);

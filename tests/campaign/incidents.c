@@ -3,12 +3,17 @@
 #include <string.h>
 
 #include "bmsd/afe.h"
+#include "bmsd/fault.h"
 #include "bmsd/sim_truth.h"
 #include "plot.h"
 #include "sim/model.h"
 
 /* Longer than the chips take to come round to an open wire. */
 #define OPEN_WIRE_S 17.0
+/* Long enough for most defects to have to be found. */
+#define LASTING_DEFECT_PERCENT 30
+#define LASTING_DEFECT_S 110.0
+#define LASTING_DEFECT_SCANS 100
 
 #define SIM(plot, at_s, format, ...) plot_add(plot, at_s, "sim: string %s " format, (plot)->string->name, __VA_ARGS__)
 
@@ -67,11 +72,6 @@ static void hot_die(struct plot *plot)
 	SIM(plot, plot->from_s, "die %u %.1f", plot->module,
 	    plot->config->limits[LIMIT_DIE_OVERTEMPERATURE].trip + excess(plot, 4, 15));
 	SIM(plot, plot->to_s, "die %u free", plot->module);
-}
-
-static double pack_capacity_ah(const struct config *config)
-{
-	return config->cell.capacity_ah * (double)config->n_strings;
 }
 
 static void overload(struct plot *plot)
@@ -162,6 +162,9 @@ static void chip_defect(struct plot *plot)
 	snprintf(line, sizeof(line), "string %s chip %u defect %s %u", plot->string->name, plot->module, name,
 		 dice_between(plot->dice, 0, 4));
 	if (!strstr(name, "quirk_") && sim_command(trial, line, NULL, NULL) >= 0) {
+		if (dice_percent(plot->dice, LASTING_DEFECT_PERCENT) && plot->chain->n_modules <= 2)
+			plot->to_s = plot->from_s + LASTING_DEFECT_S +
+				     LASTING_DEFECT_SCANS * plot->config->scan_period_ms / 1e3;
 		plot_add(plot, plot->from_s, "sim: %s", line);
 		SIM(plot, plot->to_s, "chip %u ok", plot->module);
 		/* What a chip finds at power-up stands until the next. */
@@ -189,17 +192,60 @@ static void broken_thermistor(struct plot *plot)
 	SIM(plot, plot->to_s, "thermistor %u ok", sensor);
 }
 
-static void bad_current_sensor(struct plot *plot)
+void add_sensor_fault(struct plot *plot, double from_s, double to_s)
 {
+	struct dice *dice = plot->dice;
+	double capacity_ah = plot->config->cell.capacity_ah, scale = pow(10, dice_real(dice, -2, 0.7));
+
 	if (plot->string->current.type == CURRENT_NONE)
 		return;
 
-	if (dice_percent(plot->dice, 50))
-		SIM(plot, plot->from_s, "sensor %s", "stuck");
-	else
-		SIM(plot, plot->from_s, "sensor offset %.3f",
-		    plot->config->cell.capacity_ah * dice_real(plot->dice, -0.1, 0.1));
-	SIM(plot, plot->to_s, "sensor %s", "ok");
+	switch (dice_between(dice, 0, 6)) {
+	case 0:
+		SIM(plot, from_s, "sensor %s", "stuck");
+		break;
+	case 1:
+		SIM(plot, from_s, "sensor stuck %.3f",
+		    dice_percent(dice, 40) ? 0 : capacity_ah * dice_real(dice, -0.5, 0.5));
+		break;
+	case 2:
+		SIM(plot, from_s, "sensor offset %.3f", capacity_ah * dice_real(dice, -0.6, 0.6));
+		break;
+	case 3:
+		SIM(plot, from_s, "sensor offset %.4f", capacity_ah * dice_real(dice, -0.02, 0.02));
+		break;
+	case 4:
+		SIM(plot, from_s, "sensor gain %d", -1);
+		break;
+	default:
+		SIM(plot, from_s, "sensor gain %.3f", dice_percent(dice, 30) ? -scale : scale);
+	}
+	SIM(plot, to_s, "sensor %s", "ok");
+}
+
+static void bad_current_sensor(struct plot *plot)
+{
+	add_sensor_fault(plot, dice_percent(plot->dice, 25) ? 0 : plot->from_s, plot->to_s);
+}
+
+/* On either side of the over-current limit's delay, and now and then past its fast stage. */
+static void motor_start(struct plot *plot)
+{
+	double current_a = pack_capacity_ah(plot->config) * dice_real(plot->dice, 0.8, 2.8);
+	double lasts_s = dice_real(plot->dice, 0.02, dice_percent(plot->dice, 80) ? 0.7 : 1.5);
+
+	plot_add(plot, plot->from_s, "sim: %s %.3f %.3f", dice_percent(plot->dice, 70) ? "motor" : "inrush", current_a,
+		 lasts_s);
+	plot_add(plot, plot->to_s, "sim: inrush off");
+}
+
+static void deaf_charger(struct plot *plot)
+{
+	plot_add(plot, plot->from_s, "sim: charger obey %s", dice_percent(plot->dice, 70) ? "nothing" : "voltage");
+	plot_add(plot, plot->from_s, "sim: charger on %.3f",
+		 pack_capacity_ah(plot->config) * dice_real(plot->dice, 0.05, 0.7));
+	plot_add(plot, plot->to_s, "sim: charger off");
+	plot_add(plot, plot->to_s, "sim: charger obey all");
 }
 
 static void bad_contact(struct plot *plot)
@@ -266,6 +312,27 @@ static void host_restart(struct plot *plot)
 	add_to_running(plot, plot->from_s, dice_percent(plot->dice, 70) ? "daemon: crash" : "daemon: restart");
 }
 
+static void restart_loop(struct plot *plot)
+{
+	const char *text = dice_percent(plot->dice, 70) ? "daemon: crash" : "daemon: restart";
+	double every_s = dice_real(plot->dice, 0.15, 2.5);
+
+	for (unsigned rest = dice_between(plot->dice, 3, 7); rest > 0; rest--)
+		add_to_running(plot, plot->from_s + (rest - 1) * every_s, text);
+}
+
+/* It moves a cell limit, though not so far that a healthy pack would reach it. */
+static void reload(struct plot *plot)
+{
+	enum limit_id id = dice_percent(plot->dice, 50) ? LIMIT_CELL_OVERVOLTAGE : LIMIT_CELL_UNDERVOLTAGE;
+	double trip_v = plot->config->limits[id].trip + dice_real(plot->dice, -0.03, 0.03);
+	char text[ENTRY_SIZE];
+
+	snprintf(text, sizeof(text), "daemon: reload, config: {limits: {%s: {trip_v: %.3f, delay_ms: %u}}}",
+		 fault_code_name(id), trip_v, 100 * dice_between(plot->dice, 0, 25));
+	add_to_running(plot, plot->from_s, text);
+}
+
 static void user_commands(struct plot *plot)
 {
 	char text[ENTRY_SIZE];
@@ -304,8 +371,29 @@ static void inverter(struct plot *plot)
 	plot_add(plot, plot->to_s, "sim: charger off");
 }
 
+/* Twice the frequency of the mains, which wanders a little. */
+void add_ripple(struct plot *plot, double at_s)
+{
+	double hz = dice_percent(plot->dice, 50) ? 100 : 120;
+
+	hz += dice_real(plot->dice, -0.2, 0.2);
+	plot_add(plot, at_s, "sim: ripple %u %.3f", dice_between(plot->dice, 10, 80), hz);
+}
+
+static void ripple(struct plot *plot)
+{
+	add_ripple(plot, dice_percent(plot->dice, 60) ? 0 : plot->from_s);
+}
+
+static void standby_load(struct plot *plot)
+{
+	plot_add(plot, plot->from_s, "sim: standby %.4f",
+		 pack_capacity_ah(plot->config) * dice_real(plot->dice, 0.001, 0.02));
+}
+
 static incident *const everyday[] = { gentle_load,	inverter,	user_commands,
-				      forced_balancing, hasty_clearing, host_restart };
+				      forced_balancing, hasty_clearing, host_restart,
+				      ripple,		standby_load,	reload };
 static incident *const faults[] = {
 	cell_excursion,
 	cell_excursion,
@@ -330,7 +418,11 @@ static incident *const faults[] = {
 	safety_input,
 	broken_thermistor,
 	bad_current_sensor,
+	bad_current_sensor,
+	motor_start,
+	deaf_charger,
 	host_restart,
+	restart_loop,
 	chip_defect,
 };
 

@@ -12,6 +12,7 @@
 #include "sim/scenario/scenario.h"
 
 #define USAGE "usage: campaign [--seeds COUNT [--first SEED] [--stop]] | --seed SEED [--save DIRECTORY]\n"
+#define SAGA_PERCENT 15
 #define MOST_CHIPS 16
 #define LARGEST_SEED 1e15
 
@@ -22,7 +23,7 @@ struct request {
 };
 
 struct tally {
-	uint64_t seeds, healthy, failed, trips, most_cells;
+	uint64_t seeds, healthy, sagas, failed, trips, most_cells;
 	double simulated_s;
 	unsigned chains[MOST_CHIPS][BUS_TYPE_COUNT];
 };
@@ -44,9 +45,10 @@ static void print_tally(const struct tally *tally)
 		for (size_t bus = 0; bus < BUS_TYPE_COUNT; bus++)
 			if (afe_chips[chip]->max_modules[bus])
 				printf(" %s/%s %u", afe_chips[chip]->name, bus_names[bus], tally->chains[chip][bus]);
-	printf("\n%" PRIu64 " seeds (%" PRIu64 " healthy), up to %" PRIu64 " cells, %.1f h simulated, %" PRIu64
-	       " trips: %" PRIu64 " failed\n",
-	       tally->seeds, tally->healthy, tally->most_cells, tally->simulated_s / 3600, tally->trips, tally->failed);
+	printf("\n%" PRIu64 " seeds (%" PRIu64 " healthy, %" PRIu64 " long), up to %" PRIu64
+	       " cells, %.1f h simulated, %" PRIu64 " trips: %" PRIu64 " failed\n",
+	       tally->seeds, tally->healthy, tally->sagas, tally->most_cells, tally->simulated_s / 3600, tally->trips,
+	       tally->failed);
 }
 
 static void save(const char *directory, const char *name, const char *text)
@@ -82,7 +84,8 @@ static void run_seed(const struct request *request, uint64_t seed, struct tally 
 	CLEANUP(text_free) char *pack = NULL, *script = NULL;
 	struct scenario_outcome outcome = { 0 };
 	struct dice dice = { sim_random(&(uint64_t){ seed }) };
-	struct config *config = draw_pack(&dice, &pack);
+	bool saga = dice_percent(&dice, SAGA_PERCENT);
+	struct config *config = draw_pack(&dice, saga, &pack);
 	size_t size;
 	FILE *out = config ? open_memstream(&script, &size) : NULL;
 
@@ -90,7 +93,8 @@ static void run_seed(const struct request *request, uint64_t seed, struct tally 
 		fprintf(stderr, "campaign: seed %" PRIu64 " gives no pack:\n%s", seed, pack ? pack : "");
 		exit(EX_SOFTWARE);
 	}
-	tally->healthy += draw_scenario(&dice, config, out);
+	tally->healthy += draw_scenario(&dice, config, saga, out);
+	tally->sagas += saga;
 	fclose(out);
 	if (request->traced)
 		printf("%s\n", pack);

@@ -1,4 +1,4 @@
-campaign = executable('campaign', 'incidents.c', 'main.c', 'options.c', 'packs.c', 'plot.c',
+campaign = executable('campaign', 'incidents.c', 'main.c', 'options.c', 'packs.c', 'plot.c', 'sagas.c',
   dependencies: bmsd_dep)
 
 # The sanitizers are several times slower, so they get fewer seeds, and other ones.

@@ -17,6 +17,8 @@
 
 const char *const bus_names[BUS_TYPE_COUNT] = { "i2c", "spi", "tpl", "uart", "max17841" };
 static const unsigned periods_ms[] = { 20, 50, 100, 100, 100, 100, 200, 250, 500, 1000 };
+/* Faster scans would make a long run too dear. */
+#define FIRST_SAGA_PERIOD 5
 
 static const struct profile {
 	const char *name;
@@ -32,6 +34,7 @@ struct layout {
 struct draft {
 	struct dice dice;
 	FILE *out;
+	bool for_saga; /* small, so that it can run long, and with a switch and thermistors */
 	const struct profile *profile;
 	double capacity_ah;
 	struct layout chains[MOST_CHAINS];
@@ -66,6 +69,7 @@ static struct layout draw_layout(struct draft *draft)
 	unsigned fewest_cells = (unsigned)ceil(least_v / draft->profile->low_v);
 
 	most = percent(draft, LONG_CHAIN_PERCENT) ? most : MIN(most, 3);
+	most = draft->for_saga ? 1 : most;
 	layout.n_modules = between(draft, 1, most);
 	layout.n_cells = between(draft, CLAMP(fewest_cells, layout.chip->min_cells, layout.chip->max_cells),
 				 layout.chip->max_cells);
@@ -126,7 +130,7 @@ static unsigned take_pin(struct draft *draft, unsigned *free_pins)
 static void write_modules(struct draft *draft, const struct layout *layout, unsigned count, bool measures_load)
 {
 	unsigned free_pins = layout->chip->temperature_pins, aux_pins = layout->chip->aux_pins[AUX_VOLTAGE];
-	unsigned n_temperatures = between(draft, 0, 2), n_cells = 0;
+	unsigned n_temperatures = between(draft, draft->for_saga, 2), n_cells = 0;
 
 	fprintf(draft->out, "          - {count: %u, cells: %u", count, layout->n_cells);
 	if (measures_load && aux_pins) {
@@ -178,6 +182,8 @@ static void write_switch(struct draft *draft, enum switch_type type)
 	fprintf(draft->out, "    switch:\n      type: %s\n", names[type]);
 	if (type != SWITCH_NONE)
 		fprintf(draft->out, "      cooling_ms: %u\n", between(draft, 500, 4000));
+	if (type != SWITCH_NONE && percent(draft, 20))
+		fputs("      supervised_reconnect: false\n", draft->out);
 	if (type != SWITCH_CONTACTORS)
 		return;
 
@@ -199,7 +205,7 @@ static void write_string(struct draft *draft, unsigned number)
 
 	enum switch_type type = has_fets && percent(draft, 70) ? SWITCH_AFE_FETS : SWITCH_CONTACTORS;
 
-	if (percent(draft, 8))
+	if (percent(draft, 8) && !draft->for_saga)
 		type = SWITCH_NONE;
 	fprintf(draft->out, "  - name: s%u\n    chains:\n", number);
 	for (size_t i = 0; i < draft->n_chains; i++)
@@ -229,7 +235,7 @@ static void write_protection(struct draft *draft)
 
 	fprintf(out, "protection:\n  retry_after_ms: %u\n", between(draft, 500, 4000));
 	fprintf(out, "  latch_after_trips: %u\n", between(draft, 1, 4));
-	maybe_line(draft, 25, "  ", "interlock", "\n");
+	maybe_line(draft, 25, "  ", "interlock", percent(draft, 30) ? "\n  interlock_needs_connect: true\n" : "\n");
 	maybe_line(draft, 25, "  ", "emergency_stop", "\n");
 	maybe_line(draft, 15, "  ", "insulation_monitor", "\n");
 	maybe_line(draft, 25, "  ", "heartbeat", "\n");
@@ -243,7 +249,7 @@ static void write_pack(struct draft *draft, unsigned period_ms)
 
 	draft->profile = &DICE_PICK(&draft->dice, profiles);
 	draft->capacity_ah = DICE_PICK(&draft->dice, capacities_ah);
-	draft->n_chains = percent(draft, 80) ? 1 : between(draft, 2, MOST_CHAINS);
+	draft->n_chains = percent(draft, 80) || draft->for_saga ? 1 : between(draft, 2, MOST_CHAINS);
 	for (size_t i = 0; i < draft->n_chains; i++)
 		draft->chains[i] = draw_layout(draft);
 
@@ -257,11 +263,11 @@ static void write_pack(struct draft *draft, unsigned period_ms)
 	fprintf(out, "simulation:\n  seed: %u\n", between(draft, 0, INT32_MAX));
 	fprintf(out, "  soc_pct: %u\n", between(draft, 20, 88));
 	fprintf(out, "  temperature_c: %u\n", between(draft, 10, 35));
-	fprintf(out, "  spread_pct: %u\n", between(draft, 0, 6));
+	fprintf(out, "  spread_pct: %u\n", between(draft, 0, draft->for_saga ? 2 : 6));
 }
 
 /* A pack that is refused is tried again with ever longer scan periods, and then given up for another. */
-struct config *draw_pack(struct dice *dice, char **text)
+struct config *draw_pack(struct dice *dice, bool for_saga, char **text)
 {
 	struct config *config = NULL;
 	char *problems = NULL;
@@ -270,8 +276,9 @@ struct config *draw_pack(struct dice *dice, char **text)
 		size_t period = dice_index(dice, ARRAY_SIZE(periods_ms)), size;
 		uint64_t seed = sim_random(&dice->state);
 
-		for (; period < ARRAY_SIZE(periods_ms); period++) {
-			struct draft draft = { { seed }, open_memstream(text, &size) };
+		for (period = for_saga ? MAX(period, FIRST_SAGA_PERIOD) : period; period < ARRAY_SIZE(periods_ms);
+		     period++) {
+			struct draft draft = { { seed }, open_memstream(text, &size), for_saga };
 
 			if (!draft.out)
 				abort();

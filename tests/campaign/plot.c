@@ -49,6 +49,19 @@ static void host_death(struct plot *plot, double start_s)
 	plot_add(plot, plot->down_to_s, "daemon: start");
 }
 
+/* Whatever is left must still open the contactors when the daemon dies. */
+static void write_host(struct dice *dice, const struct config *config, FILE *out)
+{
+	bool relay = config->protection.heartbeat.present && dice_percent(dice, 75), drop = dice_percent(dice, 30);
+
+	if (relay)
+		fputs("  - sim: host relay on\n", out);
+	if (drop)
+		fputs("  - sim: host lines drop\n", out);
+	if ((relay || drop) && dice_percent(dice, 60))
+		fputs("  - sim: host unit off\n", out);
+}
+
 static int by_time(const void *left, const void *right)
 {
 	const struct entry *a = left, *b = right;
@@ -85,29 +98,40 @@ static void write_recovery(const struct config *config, FILE *out)
 		CONNECT_WITHIN_S);
 }
 
-bool draw_scenario(struct dice *dice, const struct config *config, FILE *out)
+static void write_storm(struct plot *plot, bool healthy, FILE *out)
 {
-	static const uint64_t clock_starts_ms[] = { 0, 5000, (UINT64_C(1) << 32) / 1000 - 9000,
-						    (UINT64_C(1) << 32) - 9000 };
-	struct plot plot = { dice, config, .down_from_s = INFINITY };
-	bool healthy = dice_percent(dice, HEALTHY_PERCENT);
+	struct dice *dice = plot->dice;
 	/* Some runs meet their faults while the daemon is still starting. */
 	bool early = !healthy && dice_percent(dice, 15);
 	double start_s = early ? 0 : 3;
 
-	fprintf(out, "version: 1\nhealthy: %s\n", healthy ? "true" : "false");
-	fprintf(out, "clock_start_ms: %llu\nsteps:\n", (unsigned long long)DICE_PICK(dice, clock_starts_ms));
 	fprintf(out, "  - sim: load %s\n", dice_percent(dice, 80) ? "cycle" : "off");
 	if (!early)
 		fprintf(out, "  - expect: {published: {discharge_allowed: true}, tripped: false}\n    within_s: %d\n",
 			CONNECT_WITHIN_S);
 
 	if (dice_percent(dice, 15))
-		host_death(&plot, start_s);
+		host_death(plot, start_s);
 	for (unsigned count = dice_between(dice, 1, 3); count > 0; count--)
-		stage(&plot, draw_incident(dice, false), start_s);
+		stage(plot, draw_incident(dice, false), start_s);
 	for (unsigned count = healthy ? 0 : dice_between(dice, 1, 5); count > 0; count--)
-		stage(&plot, draw_incident(dice, true), start_s);
+		stage(plot, draw_incident(dice, true), start_s);
+}
+
+bool draw_scenario(struct dice *dice, const struct config *config, bool saga, FILE *out)
+{
+	static const uint64_t clock_starts_ms[] = { 0, 5000, (UINT64_C(1) << 32) / 1000 - 9000,
+						    (UINT64_C(1) << 32) - 9000 };
+	struct plot plot = { dice, config, .down_from_s = INFINITY };
+	bool healthy = !saga && dice_percent(dice, HEALTHY_PERCENT);
+
+	fprintf(out, "version: 1\nhealthy: %s\n", healthy ? "true" : "false");
+	fprintf(out, "clock_start_ms: %llu\nsteps:\n", (unsigned long long)DICE_PICK(dice, clock_starts_ms));
+	write_host(dice, config, out);
+	if (saga)
+		write_saga(&plot);
+	else
+		write_storm(&plot, healthy, out);
 	write_entries(&plot, out);
 	write_recovery(config, out);
 	return healthy;

@@ -28,6 +28,16 @@ struct plot {
 
 void plot_add(struct plot *plot, double at_s, const char *format, ...) PRINTF_LIKE(3, 4);
 
+static inline double pack_capacity_ah(const struct config *config)
+{
+	return config->cell.capacity_ah * (double)config->n_strings;
+}
+
+void add_ripple(struct plot *plot, double at_s);
+/* On the string at hand, if it has a sensor. */
+void add_sensor_fault(struct plot *plot, double from_s, double to_s);
+void write_saga(struct plot *plot);
+
 typedef void incident(struct plot *plot);
 
 /* A fault, or else something that happens to healthy packs too. */

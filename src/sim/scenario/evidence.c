@@ -11,6 +11,8 @@
 	 SIM_FAULT_INPUT)
 /* Any real sensor's zero may be this far off, so it is no fault. */
 #define USUAL_OFFSET_C 0.01
+/* Of the ripple's amplitude: a mean that moves less than this is steady. */
+#define STEADY_SHARE 0.1
 /* The chips shut themselves down somewhat above this, whatever limit is set. */
 #define HOTTEST_DIE_C 115.0
 
@@ -207,10 +209,13 @@ static void gather_current(struct judge *judge, struct string_evidence *string, 
 	double usual_a = fmin(USUAL_OFFSET_C * config->cell.capacity_ah, config->protection.idle_current_a / 2);
 	bool lies = !truth->sensor_follows || fabs(truth->sensor_offset_a) > usual_a;
 
-	span_take(&string->current, truth->current_a, RIPPLE_RESIDUE * truth->ripple_a + fabs(truth->sensor_offset_a),
-		  new_span);
+	span_take(&string->current, truth->current_a, truth->ripple_a + fabs(truth->sensor_offset_a), new_span);
 	if (may_pulse_unseen(string))
 		span_take(&string->current, -INFINITY, 0, false);
+	if (!judge->up.set || fabs(truth->current_a - string->steady_a) > STEADY_SHARE * truth->ripple_a) {
+		string->steady_a = truth->current_a;
+		mark_if(&string->unsteady, true, judge->now_us);
+	}
 	mark_if(&string->rippled, truth->ripple_a > 0, judge->now_us);
 	mark_if(&string->current.misread, lies, judge->now_us);
 	mark_if(&string->broken, lies, judge->now_us);

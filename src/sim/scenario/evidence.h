@@ -155,7 +155,7 @@ struct string_evidence {
 	struct sim_string_truth truth;
 	struct readings cell_v, temperature_c, die_c;
 	struct range free_cell_v; /* of those that are neither pinned nor hidden */
-	double cell_tolerance_v, cell_ripple_v;
+	double cell_tolerance_v, cell_ripple_v, steady_a;
 	bool thermistor_shows_broken, lacks_die;
 	struct span *cells, *temperatures, current;
 	struct module_evidence *modules;
@@ -166,7 +166,8 @@ struct string_evidence {
 	unsigned cell_edits;
 
 	/* The latest moment of each. */
-	struct mark disturbed, load_misread, untestable, clipped, rippled, open, invalid, warming, told_to_open;
+	struct mark disturbed, load_misread, untestable, clipped, rippled, unsteady, open, invalid, warming,
+		told_to_open;
 	struct mark broken;	/* any fault of the equipment */
 	struct mark sensor_off; /* by however little */
 	struct mark edited;	/* a command moved the cells' readings */

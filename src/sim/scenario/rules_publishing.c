@@ -6,6 +6,7 @@
 
 /* Beyond this a converter reads its end value. */
 #define CELL_FULL_SCALE_V 4.85
+#define SETTLING_SCANS 20
 
 static void check_age(struct judge *judge, struct string_evidence *string, const struct string_snapshot *published)
 {
@@ -51,6 +52,23 @@ static bool current_is_clipped(const struct judge *judge, const struct string_ev
 	       (current_a > 0 ? span_range(span).high > current_a : span_range(span).low < current_a);
 }
 
+/* Just after a change nobody can tell the ripple from the mean. */
+static void check_mean(struct judge *judge, struct string_evidence *string, double current_a)
+{
+	const struct sim_string_truth *truth = &string->truth;
+	uint64_t settling_us = SETTLING_SCANS * judge->period_us + judge->stale_us;
+	double tolerance_a = RIPPLE_RESIDUE * truth->ripple_a + evidence_current_tolerance_a(string, current_a);
+
+	if (truth->ripple_a > 0 && fabs(current_a - truth->current_a) > tolerance_a &&
+	    !mark_since(string->unsteady, judge->now_us, settling_us) &&
+	    !mark_since(string->sensor_off, judge->now_us, settling_us) &&
+	    !mark_since(string->disturbed, judge->now_us, settling_us) &&
+	    !mark_since(string->clipped, judge->now_us, settling_us))
+		judge_object(judge, "unknown", string,
+			     "the current is published as %.2f A, but has long been %.2f A with %.2f A of ripple",
+			     current_a, truth->current_a, truth->ripple_a);
+}
+
 static void check_values(struct judge *judge, struct string_evidence *string, const struct string_snapshot *published)
 {
 	double current_a = published->summary.current_a;
@@ -65,6 +83,7 @@ static void check_values(struct judge *judge, struct string_evidence *string, co
 	if (!current_is_clipped(judge, string, current_a))
 		check_value(judge, string, "current sensor", 1, current_a, &string->current,
 			    evidence_current_tolerance_a(string, current_a));
+	check_mean(judge, string, current_a);
 }
 
 static void check_reason(struct judge *judge, struct string_evidence *string, const char *name, double limit_a,

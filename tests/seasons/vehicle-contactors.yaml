@@ -1,0 +1,19 @@
+# A 48 V utility vehicle behind a lone contactor. Its chip has no coulomb counter.
+version: 1
+name: vehicle-contactors
+scan_period_ms: 1000
+cell: {profile: nmc, capacity_ah: 100}
+thermistors:
+  ntc: {r25_ohm: 10000, beta_k: 3435, pullup_ohm: 10000}
+strings:
+  - name: main
+    chains:
+      - afe: max17852
+        bus: {type: spi, device: /dev/spidev0.0}
+        modules: [{cells: 13, temperatures: [{input: 1, thermistor: ntc}]}]
+    current: {type: afe, shunt_ohm: 0.0002}
+    switch:
+      type: contactors
+      positive: {chip: gpiochip0, line: 17}
+      precharge: {chip: gpiochip0, line: 22}
+simulation: {soc_pct: 60, temperature_c: 12, spread_pct: 2}
