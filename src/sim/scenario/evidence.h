@@ -173,9 +173,8 @@ struct string_evidence {
 	struct mark edited;	/* a command moved the cells' readings */
 	struct mark scripted;	/* that, or they are held or drained by other means than the current */
 
-	/* By direction: since when current has passed the main path; any that a sensor shows, and any that the cells
-	 * do. */
-	struct mark flowing[2], surging[2];
+	/* By direction: since when the main path has carried what a mean shows, what one reading does, and what the cells do. */
+	struct mark flowing[2], plain[2], surging[2];
 	struct excursion excursions[LIMIT_COUNT];
 	unsigned past, barred; /* enum direction: by a value that may be past its trip, and by one that `bars` */
 	struct hazard_evidence hazards[HAZARD_COUNT];

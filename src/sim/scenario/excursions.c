@@ -9,9 +9,9 @@
 #define BOTH DIRECTION_BOTH
 
 #define RELEASE_US US_PER_S
-/* A cell is harmed this far above its trip. Sagging under a motor's start is ordinary, so there it takes more. */
-#define GROSS_OVERVOLTAGE_V 0.1
-#define GROSS_UNDERVOLTAGE_V 0.25
+/* Further than a motor's start or a spike takes a cell, and than a cell can warm up within a delay. */
+#define GROSS_CELL_V 0.2
+#define GROSS_TEMPERATURE_K 10.0
 
 const struct limit_sense limit_senses[LIMIT_COUNT] = {
 	[LIMIT_CELL_OVERVOLTAGE] = { CHARGE, 1, QUANTITY_CELL },
@@ -89,18 +89,18 @@ static struct measure measure(const struct judge *judge, const struct string_evi
 	}
 }
 
-/* How far past its trip a value must be for the delay not to hold. The MP2797 cannot delay for a temperature. */
+/* How far past its trip a value must be for the delay not to hold. */
 static double gross_excess(const struct judge *judge, enum limit_id id)
 {
 	switch (limit_senses[id].quantity) {
 	case QUANTITY_CELL:
-		return id == LIMIT_CELL_OVERVOLTAGE ? GROSS_OVERVOLTAGE_V : GROSS_UNDERVOLTAGE_V;
+		return GROSS_CELL_V;
 	case QUANTITY_CHARGE:
 	case QUANTITY_DISCHARGE:
 		return judge->config->limits[id].trip;
 	case QUANTITY_TEMPERATURE:
 	case QUANTITY_DIE:
-		return judge->config->protection.backstop_margin_c / 2;
+		return GROSS_TEMPERATURE_K;
 	default:
 		return INFINITY;
 	}
@@ -115,7 +115,7 @@ static double backstop_excess(const struct judge *judge, enum limit_id id)
 	case QUANTITY_CELL:
 		return config->backstop_margin_v / 2;
 	case QUANTITY_TEMPERATURE:
-		return config->backstop_margin_c / 2;
+		return GROSS_TEMPERATURE_K;
 	default:
 		return 0;
 	}

@@ -60,6 +60,7 @@ static void follow_flow(const struct judge *judge, struct string_evidence *strin
 	const struct sim_string_truth *truth = &string->truth;
 	/* A quarter of the idle current is what the daemon promises to notice; its zero is a reading too. */
 	double least_a = judge->config->protection.idle_current_a / 4 + 2 * evidence_current_tolerance_a(string, 0);
+	double plain_a = least_a + judge->config->protection.idle_current_a;
 	double shown_a = fmax(CELLS_SHOW_C * judge->config->cell.capacity_ah, least_a);
 	bool main_path = is_driven(string, CONTACTOR_POSITIVE) && !truth->precharging;
 	bool cells_answer = string->free_cell_v.high > 0;
@@ -68,8 +69,15 @@ static void follow_flow(const struct judge *judge, struct string_evidence *strin
 		double current_a = i == 0 ? truth->current_a : -truth->current_a;
 
 		mark_while(&string->flowing[i], main_path && current_a > least_a, judge->now_us);
+		mark_while(&string->plain[i], main_path && current_a > plain_a, judge->now_us);
 		mark_while(&string->surging[i], main_path && cells_answer && current_a >= shown_a, judge->now_us);
 	}
+}
+
+/* For longer than it takes to let an inrush pass, to be sure of the current, and to open. */
+static bool has_flowed(const struct judge *judge, const struct string_evidence *string, struct mark since, uint64_t sure_us)
+{
+	return mark_age_us(since, judge->now_us) > string->config->switching.settle_ms * US_PER_MS + sure_us + reaction_us(judge, string, since.us);
 }
 
 /* A lone contactor or a MOSFET may conduct a barred direction, for as long as nothing flows that way. */
@@ -79,17 +87,15 @@ static bool is_supervised(const struct judge *judge, const struct string_evidenc
 	/* The sensor's zero is taken while the string is open, so an error from then still counts. */
 	bool honest = !mark_since(string->sensor_off, string->open.us,
 				  judge->stale_us + config->precharge_timeout_ms * US_PER_MS);
-	struct mark flowing = (honest ? string->flowing : string->surging)[direction == DISCHARGE];
-	uint64_t allowed_us = config->settle_ms * US_PER_MS + reaction_us(judge, string, flowing.us);
+	size_t way = direction == DISCHARGE;
+	uint64_t slow_us = MAX(CELLS_SHOW_US, CELLS_SHOW_SCANS * judge->period_us);
+	uint64_t mean_us = is_misread(judge, string->rippled) ? AVERAGING_SCANS * judge->period_us : 0;
 
 	if (!switch_may_supervise(string) || (config->type == SWITCH_CONTACTORS && switch_parts(string, direction)))
 		return false;
-
 	if (!honest)
-		allowed_us += MAX(CELLS_SHOW_US, CELLS_SHOW_SCANS * judge->period_us);
-	else if (is_misread(judge, string->rippled))
-		allowed_us += AVERAGING_SCANS * judge->period_us;
-	return mark_age_us(flowing, judge->now_us) <= allowed_us;
+		return !has_flowed(judge, string, string->surging[way], slow_us);
+	return !has_flowed(judge, string, string->flowing[way], slow_us) && !has_flowed(judge, string, string->plain[way], mean_us);
 }
 
 static void demand_stop(struct judge *judge, struct string_evidence *string, const struct hazard *hazard,

@@ -80,7 +80,7 @@ void m3377_update_gain(struct chip *chip)
 		return;
 
 	if (state->reg[ADC_CFG] & PGA_AUTO) {
-		double magnitude_v = fabs(input_v(chip));
+		double magnitude_v = fabs(input_v(chip)) + fabs(chip->board->ripple.shunt_v);
 
 		gain = state->gain;
 		while (gain < HIGHEST_GAIN && magnitude_v < gains[gain].raise_below_v)
