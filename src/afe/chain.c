@@ -4,15 +4,19 @@
 #include <errno.h>
 #include <stdlib.h>
 
+#include "bmsd/schedule.h"
+
 /* Retries begin at once and slow down, so that a dead bus is not hammered. */
 #define FIRST_PAUSE_US (100 * US_PER_MS)
 #define LONGEST_PAUSE_US US_PER_S
+#define CREEP_DIVISOR 16
 
 static void point_at(struct afe_chain *chain, const struct config *config)
 {
 	struct afe_context *context = &chain->context;
 
 	context->config = config;
+	context->period_us = schedule_period_us(config);
 	context->string = &config->strings[chain->string_index];
 	context->chain = &context->string->chains[chain->chain_index];
 }
@@ -155,25 +159,12 @@ static void forget_readings(struct chain_scan *scan, size_t n_modules, uint64_t 
 		scan->modules[i] = blank;
 }
 
-static void read_hwmon(struct afe_chain *chain, struct chain_scan *scan)
+/* It follows a shorter scan at once, and longer ones slowly. */
+static void note_duration(struct afe_chain *chain, uint64_t duration_us)
 {
-	const struct current_config *current = &chain->context.string->current;
-	struct platform *platform = chain->context.platform;
-	struct error error = { "" };
-	double current_a;
+	uint64_t crept_us = chain->plain_scan_us + chain->plain_scan_us / CREEP_DIVISOR + 1;
 
-	if (current->type != CURRENT_HWMON || chain->chain_index != 0)
-		return;
-	if (!chain->hwmon && platform->open_hwmon(platform, current->device, &chain->hwmon, &error) < 0) {
-		afe_scan_problem(scan, "%s", error.text);
-		return;
-	}
-	if (chain->hwmon->read(chain->hwmon, &current_a) < 0) {
-		afe_scan_problem(scan, "the current sensor %s cannot be read", current->device);
-		PORT_CLOSE(chain->hwmon);
-		return;
-	}
-	scan->current_a = current->invert ? -current_a : current_a;
+	chain->plain_scan_us = chain->plain_scan_us ? MIN(duration_us, crept_us) : duration_us;
 }
 
 static void scan_chips(struct afe_chain *chain, const struct chain_demand *demand, struct chain_scan *scan)
@@ -190,6 +181,7 @@ static void scan_chips(struct afe_chain *chain, const struct chain_demand *deman
 		return;
 	}
 	chain->retry_pause_us = 0;
+	note_duration(chain, clock_now_us(chain->context.clock) - scan->taken_us);
 }
 
 void afe_chain_scan(struct afe_chain *chain, const struct chain_demand *demand, struct chain_scan *scan)
@@ -204,7 +196,7 @@ void afe_chain_scan(struct afe_chain *chain, const struct chain_demand *demand, 
 	else
 		scan_chips(chain, demand, scan);
 
-	read_hwmon(chain, scan);
+	afe_chain_read_hwmon(chain, scan);
 }
 
 void afe_chain_switch(struct afe_chain *chain, const struct chain_demand *demand)

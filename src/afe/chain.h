@@ -1,7 +1,7 @@
 /* The inside of a chain, shared by scanning, requests and probing. */
 #pragma once
 
-#include "afe/driver.h"
+#include "afe/current.h"
 
 enum chain_phase { CHAIN_CLOSED, CHAIN_OPEN, CHAIN_RUNNING, CHAIN_ASLEEP };
 
@@ -11,12 +11,17 @@ struct afe_chain {
 	const struct afe_driver *driver;
 	struct afe *afe;
 	struct current_port *hwmon;
+	struct afe_ripple ripple; /* on that sensor */
 	enum chain_phase phase;
 	bool limits_outdated;
 	uint64_t retry_at_us, retry_pause_us;
-	struct error failure; /* why it is not running */
+	uint64_t plain_scan_us; /* how long the chips take for a scan without a diagnostic; 0 before the first */
+	struct error failure;	/* why it is not running */
 };
 
 /* The lines, and then the driver's ports. */
 int afe_chain_open(struct afe_chain *chain, struct error *error);
 void afe_chain_close(struct afe_chain *chain);
+
+/* Adds the current to a scan, if this chain is the one that reads the string's hwmon sensor. */
+void afe_chain_read_hwmon(struct afe_chain *chain, struct chain_scan *scan);

@@ -13,6 +13,7 @@ struct afe_context {
 	struct gpio_port *shutdown, *reset; /* NULL unless configured; opened at the level that lets the chip run */
 	int shunt_module;		    /* the module of this chain that measures the current, or -1 */
 	bool drives_fets;
+	uint64_t period_us; /* from one scan to the next, which may be a little less than scan_period_ms */
 	/* The level each auxiliary output should have, a bit per module_config.aux entry; start() restores them. */
 	uint8_t outputs[CHAIN_MAX_MODULES];
 };

@@ -18,6 +18,7 @@ struct module_readings {
 	double cell_v[MODULE_MAX_CELLS];
 	struct sample temperatures[MODULE_MAX_TEMPERATURES], aux[MODULE_MAX_AUX];
 	struct sample stack, die, mismatch;
+	double most_above_v, most_below_v; /* how far the stack has lately been from the sum of the cells */
 	uint8_t thermistors_open, thermistors_shorted;
 	uint16_t balancing;
 	double bleed_duty;

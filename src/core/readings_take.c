@@ -8,6 +8,9 @@
 /* With a tap open, the two cells beside it share their sum unevenly. No load moves real neighbours apart like this. */
 #define OPEN_TAP_SWING_V 0.7
 
+/* In multiples of `stale_after_ms`, so that it spans several scans at any period. */
+#define MISMATCH_MEMORY 2
+
 #define CHIP_LATCHED_ALARMS \
 	(ALARM_CHARGE_OVERCURRENT | ALARM_DISCHARGE_OVERCURRENT | ALARM_SHORT_CIRCUIT | ALARM_SWITCH)
 
@@ -81,6 +84,25 @@ static uint32_t taps_that_look_open(const double *cell_v, size_t n_cells, double
 	return taps;
 }
 
+/*
+ * A chip may convert the stack and the cells at different moments, and ripple then moves their difference either way.
+ * A fault moves it one way. So what it has lately reached on the other side is taken off.
+ */
+static void take_mismatch(struct module_readings *module, double difference_v, uint64_t taken_us,
+			  uint64_t stale_after_us)
+{
+	if (!isfinite(difference_v))
+		return;
+
+	double age = (double)(taken_us - module->mismatch.taken_us) / (double)stale_after_us;
+	double kept = 1 / (1 + age / MISMATCH_MEMORY);
+
+	module->most_above_v = fmax(module->most_above_v * kept, difference_v);
+	module->most_below_v = fmax(module->most_below_v * kept, -difference_v);
+	keep(&module->mismatch,
+	     fmax(fabs(difference_v) - (difference_v > 0 ? module->most_below_v : module->most_above_v), 0), taken_us);
+}
+
 static void take_cells(struct module_readings *module, const struct module_scan *scan, uint64_t taken_us,
 		       uint64_t stale_after_us)
 {
@@ -106,7 +128,7 @@ static void take_cells(struct module_readings *module, const struct module_scan 
 	if (!module->open_taps)
 		module->open_taps = taps_that_look_open(scan->cell_v, n_cells, sum_v);
 	if (n_cells && !module->open_taps)
-		keep(&module->mismatch, fabs(scan->stack_v - sum_v), taken_us);
+		take_mismatch(module, scan->stack_v - sum_v, taken_us, stale_after_us);
 }
 
 static void take_module(struct module_readings *module, const struct module_scan *scan, uint64_t taken_us,

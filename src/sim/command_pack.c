@@ -144,8 +144,9 @@ static int change_sensor(struct sim_call *call)
 		string->sensor_gain = value;
 		break;
 	case SENSOR_STUCK:
-		string->sensor_stuck_a =
-			known(value) ? value : sim_sensor_current_a(string) * (config->invert ? -1 : 1);
+		string->sensor_stuck_a = known(value) ? value
+						      : sim_sensor_current_a(string, string->chains[0].sim->now_us) *
+								(config->invert ? -1 : 1);
 		break;
 	case SENSOR_OK:
 		string->sensor_offset_a = 0;

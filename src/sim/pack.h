@@ -226,7 +226,7 @@ void sim_weather_follow(struct sim *sim);
 void sim_sensors_init(struct sim *sim, struct sim_module *module);
 void sim_sensors_update(const struct sim *sim, struct sim_string *string);
 /* What the current sensor gives at this instant, as it is wired. */
-double sim_sensor_current_a(const struct sim_string *string);
+double sim_sensor_current_a(const struct sim_string *string, uint64_t at_us);
 
 /* play.c */
 void sim_play_follow(struct sim_play *play, uint64_t now_us);

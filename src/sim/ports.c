@@ -249,9 +249,12 @@ static int hwmon_read(struct current_port *port, double *current_a)
 	if (hwmon->host != hwmon->sim->host)
 		return -ENODEV;
 
+	/* The first chain reads it, and that chain's clock may be ahead of the pack's. */
+	uint64_t now_us = sim_chain_now_us(hwmon->string->chains);
+
 	sim_lock(hwmon->sim);
 	/* The kernel gives whole milliamperes. */
-	*current_a = round(sim_sensor_current_a(hwmon->string) * 1e3) / 1e3;
+	*current_a = round(sim_sensor_current_a(hwmon->string, now_us) * 1e3) / 1e3;
 	sim_unlock(hwmon->sim);
 	return 0;
 }

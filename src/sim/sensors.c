@@ -162,11 +162,11 @@ static double sensed_a(const struct sim_string *string, double true_a)
 	return string->config->current.invert ? -current_a : current_a;
 }
 
-double sim_sensor_current_a(const struct sim_string *string)
+double sim_sensor_current_a(const struct sim_string *string, uint64_t at_us)
 {
 	const struct sim *sim = string->chains[0].sim;
 
-	return sensed_a(string, string->current_a + string->ripple_a * sim_ripple_swing(sim->ripple_hz, sim->now_us));
+	return sensed_a(string, string->current_a + string->ripple_a * sim_ripple_swing(sim->ripple_hz, at_us));
 }
 
 static void update_shunt(const struct sim_string *string)

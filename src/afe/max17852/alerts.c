@@ -178,15 +178,17 @@ void max17852_report_overcurrent(struct afe *afe, const struct chain_demand *dem
 	for (size_t i = 0; i < ARRAY_SIZE(alarms); i++) {
 		bool charging = alarms[i] == ALARM_CHARGE_OVERCURRENT,
 		     upper = charging != context->string->current.invert;
-		uint64_t delay_us =
-			context->config->limits[max17852_current_limit(context->config, charging)].delay_ms * US_PER_MS;
+		const struct limit_config *limit =
+			&context->config->limits[max17852_current_limit(context->config, charging)];
+		/* The flag comes from one sample, which may be a crest of ripple. */
+		bool mean_is_past = (charging ? scan->current_a : -scan->current_a) > limit->trip;
 		uint64_t *since_us = &afe->overcurrent_since_us[i];
 
-		if (!(flags & (upper ? ALRTSUM_CSAOV : ALRTSUM_CSAUV)))
+		if (!(flags & (upper ? ALRTSUM_CSAOV : ALRTSUM_CSAUV)) || !mean_is_past)
 			*since_us = 0;
 		else if (!*since_us)
 			*since_us = scan->taken_us;
-		if (*since_us && scan->taken_us - *since_us >= delay_us)
+		if (*since_us && scan->taken_us - *since_us >= limit->delay_ms * US_PER_MS)
 			afe->overcurrent_alarms |= alarms[i];
 		if (afe->overcurrent_alarms & alarms[i])
 			afe_scan_alarm(&scan->modules[context->shunt_module], alarms[i],

@@ -113,7 +113,7 @@ int max17852_balance(struct afe *afe, const struct chain_demand *demand, struct 
 
 	double paused_us = max17852_conversion_us(chain, max17852_routine_scanctrl(chain)) +
 			   max17852_option(chain, OPTION_CELL_SETTLING_US);
-	double duty = 1 - paused_us / (double)(afe->context->config->scan_period_ms * US_PER_MS);
+	double duty = 1 - paused_us / (double)afe->context->period_us;
 
 	r = set_switches(afe, channels);
 

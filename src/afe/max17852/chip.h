@@ -68,6 +68,8 @@ static inline unsigned max17852_top(unsigned channels)
 unsigned max17852_conversion_us(const struct chain_config *chain, unsigned scanctrl);
 unsigned max17852_diagnostic_us(const struct chain_config *chain, unsigned scanctrl, double measurement_us);
 /* What AUTOBALSWDIS adds to it. */
+/* One conversion of nothing but the shunt. */
+unsigned max17852_shunt_conversion_us(void);
 unsigned max17852_settling_us(const struct chain_config *chain);
 /* SCANCTRL for a routine scan. */
 unsigned max17852_routine_scanctrl(const struct chain_config *chain);

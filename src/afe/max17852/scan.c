@@ -6,8 +6,6 @@
 /* "Die Temperature Measurement". */
 #define PTAT_V_PER_K 3.02e-3
 #define PTAT_OFFSET_C (-8.3 - 273)
-/* The amplifier's last codes either way count as its end. */
-#define CLIPPED_CODES 8
 
 #define N_RESULTS (REG_AUX0 + N_PINS - REG_CSA)
 
@@ -203,21 +201,6 @@ static void take_readings(struct afe *afe, size_t module, struct module_scan *re
 	max17852_report_monitors(afe, module, result);
 }
 
-static void take_current(struct afe *afe, const struct chain_demand *demand, struct chain_scan *scan)
-{
-	int module = afe->context->shunt_module;
-
-	if (module < 0 || !scan->modules[module].fresh)
-		return;
-
-	int code = max17852_code(afe, (size_t)module, REG_CSA);
-	double range_v = max17852_shunt_range_v(FIELD_GET(ACQCFG_CSAGAIN, afe->modules[module].settings[REG_ACQCFG]));
-
-	scan->current_a = afe_current_a(afe->context, range_v * (code - ADC_MIDDLE) / ADC_MIDDLE);
-	scan->current_clipped = code < CLIPPED_CODES || code >= ADC_STEPS - CLIPPED_CODES;
-	max17852_report_overcurrent(afe, demand, scan);
-}
-
 static void explain(const struct afe *afe, struct chain_scan *scan)
 {
 	for (EACH_BIT(module, max17852_present(afe))) {
@@ -280,7 +263,7 @@ int max17852_scan(struct afe *afe, const struct chain_demand *demand, struct cha
 	converted &= ~(afe->was_reset | afe->unchecked);
 	for (EACH_BIT(module, converted))
 		take_readings(afe, module, &scan->modules[module]);
-	take_current(afe, demand, scan);
+	max17852_take_current(afe, demand, scan);
 	explain(afe, scan);
 	afe->was_reset = 0;
 

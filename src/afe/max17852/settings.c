@@ -124,6 +124,15 @@ enum limit_id max17852_current_limit(const struct config *config, bool charging)
 	return charging ? LIMIT_CHARGE_OVERCURRENT : LIMIT_DISCHARGE_OVERCURRENT;
 }
 
+/* The chip compares single samples and has no delay. So the limit must have none either, and lie beyond any ripple. */
+static bool may_pull_alert_line(const struct config *config, bool charging)
+{
+	enum limit_id limit = max17852_current_limit(config, charging);
+	double slow_a = config->limits[charging ? LIMIT_CHARGE_OVERCURRENT : LIMIT_DISCHARGE_OVERCURRENT].trip;
+
+	return config->limits[limit].delay_ms == 0 && afe_backstop(config, limit) > RIPPLE_PEAK_FACTOR * slow_a;
+}
+
 static void set_current_limits(uint16_t *settings, const struct afe_context *context)
 {
 	const struct config *config = context->config;
@@ -132,10 +141,13 @@ static void set_current_limits(uint16_t *settings, const struct afe_context *con
 	enum limit_id lower = max17852_current_limit(config, current->invert);
 	double upper_v = afe_backstop(config, upper) * current->shunt_ohm;
 	double lower_v = afe_backstop(config, lower) * current->shunt_ohm;
+	double crest_v =
+		RIPPLE_PEAK_FACTOR * current->shunt_ohm *
+		fmax(config->limits[LIMIT_CHARGE_OVERCURRENT].trip, config->limits[LIMIT_DISCHARGE_OVERCURRENT].trip);
 	unsigned chosen = max17852_option(context->chain, OPTION_CURRENT_GAIN), gain = chosen ? chosen - 1 : 0;
 
 	while (!chosen && gain < HIGHEST_CSAGAIN && known(upper_v + lower_v) &&
-	       CURRENT_HEADROOM * MAX(upper_v, lower_v) <= max17852_shunt_range_v(gain + 1))
+	       fmax(CURRENT_HEADROOM * MAX(upper_v, lower_v), crest_v) <= max17852_shunt_range_v(gain + 1))
 		gain++;
 
 	double span_v = 2 * max17852_shunt_range_v(gain);
@@ -143,8 +155,7 @@ static void set_current_limits(uint16_t *settings, const struct afe_context *con
 	set_window(settings + REG_CSA_THRESHOLDS, 0.5 - lower_v / span_v, 0.5 + upper_v / span_v);
 	settings[REG_ACQCFG] |= FIELD_PREP(ACQCFG_CSAGAIN, gain);
 	settings[REG_MEASUREEN1] |= ENABLE_CSA;
-	/* The chip has no delay, so only limits that have none either may pull the alert line. */
-	if (config->limits[upper].delay_ms == 0 && config->limits[lower].delay_ms == 0)
+	if (may_pull_alert_line(config, true) && may_pull_alert_line(config, false))
 		settings[REG_ALRTIRQEN] |= STATUS1_CSA;
 }
 

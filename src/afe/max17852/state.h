@@ -1,6 +1,7 @@
 /* What the files of the MAX17852 driver share. `modules` is always a bit per module, and `module` an index. */
 #pragma once
 
+#include "afe/current.h"
 #include "afe/max17852/chip.h"
 #include "afe/max17852/link.h"
 
@@ -49,6 +50,7 @@ struct afe {
 	unsigned n_scans, next_check, next_setting;
 	uint64_t next_check_us;
 
+	struct afe_ripple ripple;
 	uint64_t overcurrent_since_us[2]; /* charge, discharge; 0 while there is none */
 	unsigned overcurrent_alarms, clear_serial;
 
@@ -125,6 +127,9 @@ void max17852_convert(struct afe *afe, uint32_t modules, unsigned scanctrl, unsi
 uint32_t max17852_converted(const struct afe *afe, uint32_t modules);
 /* Converts, unfiltered, and reads the cells and what follows them up to DIAG1. Leaves in *modules those that did. */
 int max17852_measure_cells(struct afe *afe, uint32_t *modules);
+
+/* current.c: if the module with the shunt is fresh. It takes 10 to 20 ms. */
+void max17852_take_current(struct afe *afe, const struct chain_demand *demand, struct chain_scan *scan);
 
 /* alerts.c: reads what STATUS1 points to, and clears it. */
 int max17852_fetch_alerts(struct afe *afe, uint32_t modules);

@@ -94,6 +94,11 @@ unsigned max17852_diagnostic_us(const struct chain_config *chain, unsigned scanc
 	return total_us(chain, scanctrl, measurement_us);
 }
 
+unsigned max17852_shunt_conversion_us(void)
+{
+	return (unsigned)ceil(CLOCK_MARGIN * (INITIALIZATION_US + SLOWEST_AMPLIFIER_US + SELF_TESTS_US));
+}
+
 unsigned max17852_settling_us(const struct chain_config *chain)
 {
 	double n_steps = ceil(chain->options[OPTION_CELL_SETTLING_US] / BALSWDLY_STEP_US);

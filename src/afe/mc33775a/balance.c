@@ -73,7 +73,7 @@ void mc33775a_balance_report(const struct afe *afe, size_t module, uint64_t paus
 	const struct module_config *config = module_of(afe, module);
 	const uint16_t *status = afe->devices[module].balance.status;
 	unsigned faulty = status[BALANCE_FAULTS] & config->channels;
-	double running = 1 - (double)paused_us / (double)(afe->context->config->scan_period_ms * US_PER_MS);
+	double running = 1 - (double)paused_us / (double)afe->context->period_us;
 
 	if (!(status[BALANCE_STATE] & BAL_HELD_BY_TEMPERATURE))
 		scan->balancing = afe_channels_to_cells(config, status[BALANCE_ON]);

@@ -52,7 +52,7 @@ static void take_status(struct device *device, uint16_t wanted)
 
 void mc3377xc_balance(struct afe *afe, uint64_t set, const struct chain_demand *demand, struct chain_scan *scan)
 {
-	double period_us = (double)(afe->context->config->scan_period_ms * US_PER_MS);
+	double period_us = (double)afe->context->period_us;
 	uint64_t ready = FIRST_MODULES(afe->n_ready), written = 0;
 
 	/* A module without readings bleeds nothing. */

@@ -52,10 +52,14 @@ void mc3377xc_check_second_path(struct afe *afe, uint64_t set)
 		double after_v = convert_input(afe, device, I_MUX_SHUNT, GAIN_4);
 		double tolerance_v = SECOND_PATH_OFFSET_V + SECOND_PATH_SHARE * fabs(second_v);
 
-		mc3377xc_judge(device,
-			       second_v >= fmin(before_v, after_v) - tolerance_v &&
-				       second_v <= fmax(before_v, after_v) + tolerance_v,
-			       "%.2f mV on GPIO5 and 6, %.2f mV on ISENSE", second_v * 1e3, after_v * 1e3);
+		bool between = second_v >= fmin(before_v, after_v) - tolerance_v &&
+			       second_v <= fmax(before_v, after_v) + tolerance_v;
+
+		mc3377xc_judge(device, between, "%.2f mV on GPIO5 and 6, %.2f mV on ISENSE", second_v * 1e3,
+			       after_v * 1e3);
+		/* A crest of ripple can fall between the two. */
+		if (!between && (afe->ripple.unsteady_scans || fabs(before_v - after_v) > tolerance_v))
+			device->verdict = VERDICT_SKIPPED;
 	}
 }
 

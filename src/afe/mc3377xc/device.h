@@ -1,6 +1,7 @@
 /* The driver's state, and what its files offer each other. */
 #pragma once
 
+#include "afe/current.h"
 #include "afe/mc3377xc/chip.h"
 #include "afe/mc3377xc/link.h"
 
@@ -26,6 +27,9 @@ enum check_id {
 enum verdict { VERDICT_PASS, VERDICT_FAIL, VERDICT_SKIPPED, VERDICT_UNDECIDED };
 
 #define DETAIL_SIZE 56
+
+/* These flags mean that the converters cannot be believed. */
+#define FAULT2_CONVERTERS (FAULT2_VANA_OV | FAULT2_VANA_UV | FAULT2_ADC1_A | FAULT2_ADC1_B)
 
 struct device {
 	struct mc3377xc_node node;
@@ -83,6 +87,7 @@ struct afe {
 	bool last_was_dormant;
 
 	struct coulomb_snapshot counter;
+	struct afe_ripple ripple;
 	size_t supply_turn, retest_turn;
 	struct round wires, others;
 	bool retest_next;
@@ -187,9 +192,13 @@ unsigned mc3377xc_adc_setting(const struct afe *afe);
 uint64_t mc3377xc_measure(struct afe *afe, uint64_t set);
 /* Sets the device's failure unless these results are ready. */
 void mc3377xc_require_ready(struct device *device, unsigned address, unsigned count);
-int32_t mc3377xc_shunt_counts(const struct device *device);
 void mc3377xc_remember_readings(struct afe *afe, struct device *device);
 void mc3377xc_take_readings(struct afe *afe, struct device *device, struct chain_scan *scan);
+
+/* current.c */
+int32_t mc3377xc_shunt_counts(const struct device *device);
+/* If the module with the shunt is among those that have just measured. It may take 14 ms. */
+void mc3377xc_take_current(struct afe *afe, uint64_t measured, struct chain_scan *scan);
 
 /* faults.c */
 void mc3377xc_queue_faults_read(struct afe *afe, struct device *device);

@@ -5,15 +5,9 @@
  * chip could be asked whether it has begun. So a conversion of 256 samples goes first, during which each chip must
  * show DATA_RDY clear. The real one replaces it, and whatever is ready after that was measured in this scan.
  */
-#include "afe/mc3377xc/assumptions.h"
 #include "afe/mc3377xc/device.h"
 
 #define KELVIN_AT_0_C 273.15
-#define SHUNT_SIGN BIT(18)
-/* The 16-bit count of samples wraps after 2.47 s, or 5 % sooner with a fast clock. */
-#define LONGEST_COUNT_US (2 * US_PER_S)
-/* These flags mean that the converters cannot be believed. */
-#define FAULT2_CONVERTERS (FAULT2_VANA_OV | FAULT2_VANA_UV | FAULT2_ADC1_A | FAULT2_ADC1_B)
 
 static void fail(struct device *device, const char *failure)
 {
@@ -127,56 +121,6 @@ uint64_t mc3377xc_measure(struct afe *afe, uint64_t set)
 	return measured;
 }
 
-int32_t mc3377xc_shunt_counts(const struct device *device)
-{
-	uint32_t code =
-		(reg(device, REG_MEAS_ISENSE1) & MEAS_VALUE) << 4 | (reg(device, REG_MEAS_ISENSE2) & ISENSE2_LSB);
-
-	return (int32_t)(code ^ SHUNT_SIGN) - (int32_t)SHUNT_SIGN;
-}
-
-/* The counter runs freely, so differences are taken modulo its width. UNKNOWN where that would be ambiguous. */
-static double mean_counts(const struct coulomb_snapshot *before, const struct coulomb_snapshot *now)
-{
-	uint64_t elapsed_us = now->taken_us - before->taken_us;
-	double n_samples = (uint16_t)(now->n_samples - before->n_samples);
-	double largest = fmax(fabs((double)before->shunt_counts), fabs((double)now->shunt_counts));
-
-	if (!before->valid || elapsed_us > LONGEST_COUNT_US || n_samples * largest > INT32_MAX / 1.5 ||
-	    n_samples <= LEAST_SAMPLE_SHARE * (double)elapsed_us / CURRENT_SAMPLE_US)
-		return UNKNOWN;
-	return (int32_t)(now->sum - before->sum) / n_samples;
-}
-
-static void take_current(struct afe *afe, struct device *device, struct chain_scan *scan)
-{
-	unsigned flags = reg(device, REG_MEAS_ISENSE2) & (ISENSE2_ADC2_SAT | ISENSE2_PGA_GCHANGE);
-	struct coulomb_snapshot counter = {
-		.valid = true,
-		.n_samples = (uint16_t)reg(device, REG_CC_NB_SAMPLES),
-		.sum = reg(device, REG_COULOMB_CNT1) << 16 | reg(device, REG_COULOMB_CNT2),
-		.shunt_counts = mc3377xc_shunt_counts(device),
-		.taken_us = scan->taken_us,
-	};
-	double shunt_v = counter.shunt_counts * SHUNT_LSB_V;
-
-	if (!(reg(device, REG_MEAS_ISENSE1) & reg(device, REG_MEAS_ISENSE2) & MEAS_DATA_RDY)) {
-		afe_scan_problem(scan,
-				 "module %u measures no current; parts with TA in their number have no such channel",
-				 afe_module_number(afe->context, device->node.position));
-		afe->counter.valid = false;
-		return;
-	}
-
-	scan->current_a = afe_current_a(afe->context, shunt_v);
-	scan->current_clipped =
-		(flags & ISENSE2_ADC2_SAT) || fabs(shunt_v) >= mc3377xc_shunt_range_v(afe->context->chain);
-	scan->counted_a = afe_current_a(afe->context, mean_counts(&afe->counter, &counter) * SHUNT_LSB_V);
-	afe->counter = counter;
-	if (flags)
-		queue_write(afe, device, REG_MEAS_ISENSE2, 0);
-}
-
 static double aux_value(const struct device *device, const struct aux_config *aux)
 {
 	switch (aux->type) {
@@ -220,6 +164,4 @@ void mc3377xc_take_readings(struct afe *afe, struct device *device, struct chain
 	if (config->n_cells > 0)
 		module->stack_v = (reg(device, REG_MEAS_STACK) & MEAS_VALUE) * STACK_LSB_V;
 	module->die_c = (reg(device, REG_MEAS_IC_TEMP) & MEAS_VALUE) * DIE_LSB_K - KELVIN_AT_0_C;
-	if (has_shunt(afe, device))
-		take_current(afe, device, scan);
 }

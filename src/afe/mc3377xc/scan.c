@@ -69,7 +69,7 @@ static void withhold_untested(struct afe *afe, uint64_t measured, struct chain_s
 
 int mc3377xc_scan(struct afe *afe, const struct chain_demand *demand, struct chain_scan *scan, struct error *error)
 {
-	uint64_t deadline_us = scan->taken_us + afe->context->config->scan_period_ms * US_PER_MS * BUSY_PCT / 100;
+	uint64_t deadline_us = scan->taken_us + afe->context->period_us * BUSY_PCT / 100;
 
 	repeat_setup(afe);
 
@@ -84,9 +84,8 @@ int mc3377xc_scan(struct afe *afe, const struct chain_demand *demand, struct cha
 				 device->node.failure);
 	FOR_EACH_DEVICE(afe, measured)
 		mc3377xc_take_readings(afe, device, scan);
-	if (!known(scan->current_a))
-		afe->counter.valid = false;
 	mc3377xc_take_faults(afe, measured, scan);
+	mc3377xc_take_current(afe, measured, scan);
 
 	mc3377xc_check_newcomers(afe, measured);
 	withhold_untested(afe, measured, scan);

@@ -159,7 +159,7 @@ static int start_bleeding(struct afe *afe, unsigned list, uint64_t next_scan_us,
 		return 0;
 	}
 	module->balancing = (uint16_t)wanted;
-	module->bleed_duty = (double)run_us / n_groups / (double)(afe->context->config->scan_period_ms * US_PER_MS);
+	module->bleed_duty = (double)run_us / n_groups / (double)afe->context->period_us;
 	return 0;
 }
 

@@ -1,6 +1,7 @@
 /* The chip's own protections, set just beyond the core's limits and delays so that the core acts first. */
 #include <assert.h>
 
+#include "afe/current.h"
 #include "afe/mp2797/settings.h"
 
 /* The clock behind every delay may run 4 % fast. */
@@ -10,9 +11,8 @@
 
 #define OC_FINE_STEP_MS 5
 #define OC_COARSE_STEP_MS 40
-/* Ripple stays above its mean for 5 ms at a time, and peaks at twice the mean. */
+/* Ripple stays above its mean for 5 ms at a time. */
 #define OC_LEAST_STEPS 2
-#define RIPPLE_PEAK_FACTOR 2
 #define SC_LEAST_US 100
 #define SC_STEP_US 200
 #define SHORT_CIRCUIT_FACTOR 2

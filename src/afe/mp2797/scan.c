@@ -1,9 +1,11 @@
 /* One round of measuring, and the search for the cause when it fails. */
 #include <errno.h>
 
+#include "afe/current.h"
 #include "afe/mp2797/state.h"
 
-#define MAX_RESULTS (4 + MODULE_MAX_CELLS + MODULE_MAX_TEMPERATURES + MODULE_MAX_AUX)
+#define MAX_RESULTS (3 + CURRENT_SAMPLES + MODULE_MAX_CELLS + MODULE_MAX_TEMPERATURES + MODULE_MAX_AUX)
+#define CURRENT_SAMPLES 7 /* the fewest cells that the chip takes */
 #define SIGN_MISMATCH_SCANS 50
 #define OPEN_WIRE_FAILURES 2
 
@@ -26,13 +28,21 @@ static unsigned aux_register(const struct aux_config *aux)
 	return aux->type == AUX_DIGITAL_INPUT ? REG_GPIO_STATUS : REG_GPIO_OUT;
 }
 
+/* Of the currents that are sampled with the cells, the last ones are the newest. */
+static unsigned current_register(const struct afe *afe, size_t sample)
+{
+	return REG_RD_ICELL((unsigned)(afe->context->chain->modules->n_cells - CURRENT_SAMPLES + sample));
+}
+
 static int read_results(struct afe *afe)
 {
 	const struct module_config *module = afe->context->chain->modules;
 	bool burst = afe->bursts && mp2797_read_burst(&afe->link, REG_RD_VPACKP, REG_RD_TDIE - REG_RD_VPACKP + 1) >= 0;
-	uint8_t regs[MAX_RESULTS] = { REG_RD_VPACKP, REG_RD_VTOP, REG_RD_ITOP, REG_RD_TDIE };
-	size_t n_regs = burst ? 0 : 4;
+	uint8_t regs[MAX_RESULTS] = { REG_RD_VPACKP, REG_RD_VTOP, REG_RD_TDIE };
+	size_t n_regs = burst ? 0 : 3;
 
+	for (size_t i = 0; !burst && afe->context->shunt_module >= 0 && i < CURRENT_SAMPLES; i++)
+		regs[n_regs++] = (uint8_t)current_register(afe, i);
 	for (size_t i = 0; !burst && i < module->n_cells; i++)
 		regs[n_regs++] = (uint8_t)REG_RD_VCELL(i);
 	for (size_t i = 0; !burst && i < module->n_temperatures; i++)
@@ -74,15 +84,33 @@ static void fill_module(const struct afe *afe, struct module_scan *module)
 		afe_scan_alarm(module, ALARM_SELF_TEST, "the open-wire check does not run");
 }
 
+/*
+ * The samples are 2 ms apart. A mean of five cancels 100 Hz, and the weights 1, -2 cos(86.4 degrees), 1 cancel 120 Hz.
+ * These are the two in series.
+ */
+static struct afe_current mean_current(const struct afe *afe)
+{
+	static const double weights[CURRENT_SAMPLES] = { 0.1067, 0.0933, 0.2, 0.2, 0.2, 0.0933, 0.1067 };
+	struct afe_current current = { 0 };
+
+	for (size_t i = 0; i < CURRENT_SAMPLES; i++) {
+		unsigned reg = current_register(afe, i);
+		int16_t code = (int16_t)afe->link.regs[reg];
+
+		afe_current_add(&current, afe_current_a(afe->context, mp2797_shunt_v(afe, reg)),
+				code == INT16_MAX || code == INT16_MIN, weights[i]);
+	}
+	return current;
+}
+
 static void fill_current(struct afe *afe, double counted_v, struct chain_scan *scan)
 {
-	int16_t code = (int16_t)afe->link.regs[REG_RD_ITOP];
-	double shunt_v = mp2797_shunt_v(afe, REG_RD_ITOP);
+	struct afe_current current = mean_current(afe);
+	double shunt_v = mp2797_shunt_v(afe, current_register(afe, CURRENT_SAMPLES - 1));
 	bool contradicted = fabs(shunt_v) > ASSUMED_SIGN_CHECK_V &&
 			    (afe->link.regs[REG_PWR_STATUS] & (shunt_v > 0 ? PACK_DISCHARGING : PACK_CHARGING));
 
-	scan->current_a = afe_current_a(afe->context, shunt_v);
-	scan->current_clipped = code == INT16_MAX || code == INT16_MIN;
+	afe_scan_current(scan, &current);
 	scan->counted_a = afe_current_a(afe->context, counted_v);
 
 	/* The two are not sampled together, so only a long run of contradictions means something. */
@@ -198,7 +226,7 @@ static int fail(struct afe *afe, int result, struct chain_scan *scan, struct err
 
 int mp2797_scan(struct afe *afe, const struct chain_demand *demand, struct chain_scan *scan, struct error *error)
 {
-	uint64_t next_scan_us = mp2797_now_us(afe) + afe->context->config->scan_period_ms * US_PER_MS;
+	uint64_t next_scan_us = mp2797_now_us(afe) + afe->context->period_us;
 	/* Turning off waits for nothing; turning on waits for this scan's status. */
 	int r = mp2797_switch_off(afe, demand);
 

@@ -2,6 +2,8 @@
 
 #include <stdio.h>
 
+#include "bmsd/config_load.h"
+
 #define USUAL_MODULES 3
 /* A thermistor's step depends on the temperature; this is well above one step of any chip near 25 C. */
 #define TEMPERATURE_TOLERANCE_C 0.1
@@ -9,6 +11,8 @@
 const char *rig_yaml(const struct rig *rig, double overvoltage_v)
 {
 	const struct conformance_link *link = rig->link;
+	unsigned period_ms = rig->scan_period_ms ? rig->scan_period_ms : link->scan_period_ms;
+	const char *own_sensor = link->shunt_lsb_v > 0 ? "{type: afe, module: 1, shunt_ohm: 0.001}" : "{type: none}";
 	static char yaml[2048];
 
 	snprintf(yaml, sizeof(yaml),
@@ -30,10 +34,10 @@ const char *rig_yaml(const struct rig *rig, double overvoltage_v)
 		 "  cell_overvoltage: {warn_v: 3.5, trip_v: %.3f, release_v: 3.45, delay_ms: %u}\n"
 		 "  cell_undervoltage: {warn_v: 2.9, trip_v: 2.7, release_v: 3.0, delay_ms: %u}\n"
 		 "balancing: {enabled: true}\n",
-		 link->scan_period_ms ? link->scan_period_ms : 100, link->chip, link->bus,
-		 link->chain_keys ? link->chain_keys : "", link->chain_keys ? "," : "", rig->n_modules, rig->n_cells,
-		 link->temperature_pin, link->voltage_pin, link->input_pin, link->output_pin,
-		 link->shunt_lsb_v > 0 ? "{type: afe, module: 1, shunt_ohm: 0.001}" : "{type: none}", overvoltage_v,
+		 period_ms ? period_ms : 100, link->chip, link->bus, link->chain_keys ? link->chain_keys : "",
+		 link->chain_keys ? "," : "", rig->n_modules, rig->n_cells, link->temperature_pin, link->voltage_pin,
+		 link->input_pin, link->output_pin,
+		 rig->on_hwmon ? "{type: hwmon, device: /sys/class/hwmon/hwmon0}" : own_sensor, overvoltage_v,
 		 rig->cell_delay_ms, rig->cell_delay_ms);
 	return yaml;
 }
@@ -162,4 +166,31 @@ void rig_recover(struct rig *rig)
 			break;
 	}
 	rig_scan_healthy(rig);
+}
+
+void rig_release(struct rig *rig)
+{
+	struct rig used = *rig;
+
+	*rig = (struct rig){ .link = used.link };
+	if (used.bench)
+		bench_free(used.bench);
+	if (used.reloaded)
+		config_free(used.reloaded);
+}
+
+unsigned rig_shortest_period_ms(struct rig *rig, size_t n_modules, size_t n_cells)
+{
+	struct rig trial = { .link = rig->link, .n_modules = n_modules, .n_cells = n_cells };
+
+	for (trial.scan_period_ms = 5; trial.scan_period_ms < 1000; trial.scan_period_ms++) {
+		const char *yaml = rig_yaml(&trial, 3.65);
+		struct config *config;
+
+		if (config_parse("test.yaml", yaml, strlen(yaml), &config, NULL) >= 0) {
+			config_free(config);
+			break;
+		}
+	}
+	return trial.scan_period_ms;
 }

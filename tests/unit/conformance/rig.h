@@ -16,7 +16,10 @@ struct rig {
 	struct bench *bench;
 	struct config *reloaded; /* freed after the bench, which may point at it */
 	size_t n_modules, n_cells;
-	unsigned cell_delay_ms; /* of the two cell voltage limits; set it before the rig is built */
+	/* Optional, and set before the rig is built. */
+	unsigned cell_delay_ms; /* of the two cell voltage limits */
+	unsigned scan_period_ms;
+	bool on_hwmon;
 };
 
 /* The text is valid until the next call. */
@@ -35,6 +38,11 @@ void rig_scan_healthy(struct rig *rig);
 void rig_run_healthy_ms(struct rig *rig, unsigned duration_ms);
 /* Scans until that holds again, with no wrong value on the way. */
 void rig_recover(struct rig *rig);
+
+/* Frees the bench, and forgets the optional settings. */
+void rig_release(struct rig *rig);
+/* The shortest that the configuration check accepts for such a chain. */
+unsigned rig_shortest_period_ms(struct rig *rig, size_t n_modules, size_t n_cells);
 
 static inline unsigned rig_scans_in(const struct rig *rig, unsigned duration_ms)
 {

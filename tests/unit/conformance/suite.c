@@ -461,6 +461,71 @@ static void alarm_within_the_limits_delay_says_so_and_ends_with_its_cause(void *
 	}
 }
 
+/* The rig's limits trip at 12.5 A. The cells are free, and sag by 0.1 V at that. */
+static struct bench *start_with_ripple(struct rig *rig, size_t n_modules, double ripple_hz)
+{
+	struct bench *bench = rig_build(rig, n_modules, rig->link->min_cells);
+
+	bench_sim(bench, "cell all free");
+	bench_sim(bench, "cell all resistance 0.008");
+	rig_scan(rig);
+	bench_sim(bench, "load -12");
+	bench_sim(bench, "ripple 100 %g", ripple_hz);
+	return bench;
+}
+
+static void expect_mean_current(struct rig *rig, double mean_a, unsigned n_scans)
+{
+	const struct chain_scan *scan = rig->bench->scan;
+
+	while (n_scans--) {
+		bench_scan(rig->bench);
+		if (!(fabs(scan->current_a - mean_a) <= 0.02 * fabs(mean_a)) || scan->current_clipped ||
+		    scan->problem[0])
+			fail_msg("%s at %u ms: %.2f A for %.2f A. %s", rig->on_hwmon ? "hwmon" : "the chip",
+				 rig->bench->config->scan_period_ms, scan->current_a, mean_a, scan->problem);
+		for (size_t i = 0; i < rig->n_modules; i++)
+			if (scan->modules[i].alarms || scan->modules[i].open_taps)
+				fail_msg("ripple raised an alarm: %s", scan->modules[i].alarm_text);
+	}
+}
+
+static void ripple_stays_out_of_the_current_at_any_period(void **state)
+{
+	static const double ripples_hz[] = { 100, 100.08, 120, 119.7 };
+	struct rig *rig = *state;
+	size_t n_modules = MIN(rig->link->max_modules, 2);
+	unsigned periods_ms[] = { rig_shortest_period_ms(rig, n_modules, rig->link->min_cells), 100, 250, 1000 };
+
+	for (int on_hwmon = rig->link->shunt_lsb_v == 0; on_hwmon <= 1; on_hwmon++) {
+		for (size_t i = 0; i < ARRAY_SIZE(periods_ms) * ARRAY_SIZE(ripples_hz); i++) {
+			rig->on_hwmon = on_hwmon;
+			rig->scan_period_ms = periods_ms[i / ARRAY_SIZE(ripples_hz)];
+			struct bench *bench = start_with_ripple(rig, n_modules, ripples_hz[i % ARRAY_SIZE(ripples_hz)]);
+
+			/* The shortest period has no room for the samples until ripple has shown itself. */
+			for (int scan = 0; rig->scan_period_ms < 100 && scan < 4; scan++)
+				bench_scan(bench);
+			expect_mean_current(rig, -12, 60);
+
+			/* A step shows in full in the very next scan. */
+			bench_wait_ms(bench, 0);
+			bench_sim(bench, "load -5");
+			expect_mean_current(rig, -5, 3);
+			rig_release(rig);
+		}
+	}
+}
+
+static void ripple_fails_no_diagnostic(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->on_hwmon = rig->link->shunt_lsb_v == 0;
+	start_with_ripple(rig, MIN(rig->link->max_modules, 2), 100.08);
+	expect_mean_current(rig, -12, rig_scans_in(rig, 300000));
+}
+
 static void reload_moves_the_backstop_without_losing_a_scan(void **state)
 {
 	struct rig *rig = *state;
@@ -607,14 +672,7 @@ static void probe_finds_the_modules_and_their_cells(void **state)
 
 static int tear_down(void **state)
 {
-	struct rig *rig = *state;
-	struct rig used = *rig;
-
-	*rig = (struct rig){ .link = used.link };
-	if (used.bench)
-		bench_free(used.bench);
-	if (used.reloaded)
-		config_free(used.reloaded);
+	rig_release(*state);
 	return 0;
 }
 
@@ -642,6 +700,8 @@ static int run_link(const struct conformance_link *link)
 		TEST(alert_line_follows_the_backstop),
 		TEST(spike_between_scans_leaves_no_alarm_and_one_scan_frees_the_alert_line),
 		TEST(alarm_within_the_limits_delay_says_so_and_ends_with_its_cause),
+		TEST(ripple_stays_out_of_the_current_at_any_period),
+		TEST(ripple_fails_no_diagnostic),
 		TEST(reload_moves_the_backstop_without_losing_a_scan),
 		TEST(identity_and_register_dump_disturb_nothing),
 		TEST(self_test_passes_a_healthy_chip_and_finds_a_defect),

@@ -260,7 +260,11 @@ static struct timing time_scans(const char *name, struct pack pack, uint16_t bal
 
 static void scan_of_32_is_within_15_percent_of_the_least_the_protocol_allows(UNUSED void **state)
 {
-	assert_true(time_scans("32 on uart", (struct pack){ UART, .count = 32 }, 0).mean_ms <= 1.15 * 18.8);
+	struct pack without_shunt = { UART, .current = "{type: none}", .count = 32 };
+
+	assert_true(time_scans("32 on uart, no shunt", without_shunt, 0).mean_ms <= 1.15 * 18.8);
+	/* The samples that cancel ripple span 9.2 ms. */
+	assert_true(time_scans("32 on uart", (struct pack){ UART, .count = 32 }, 0).mean_ms <= 1.15 * (18.8 + 9.2));
 	time_scans("32 on uart, all cells balancing", (struct pack){ UART, .count = 32 }, 0x3FFF);
 	time_scans("28 on max17841", (struct pack){ BRIDGE, .count = 28 }, 0);
 	time_scans("32 on max17841", (struct pack){ BRIDGE, .count = 32 }, 0);

@@ -262,7 +262,8 @@ static void the_coulomb_counter_sees_a_pulse_between_two_scans(UNUSED void **sta
 	bench_sim(bench, "load 0");
 	run_healthy_ms(1);
 	assert_near(bench->scan->current_a, 0, 0.001);
-	assert_near(bench->scan->counted_a, 10, 0.05);
+	/* The scans are 97.9 ms apart. */
+	assert_near(bench->scan->counted_a, 40 * 25 / 97.9, 0.05);
 }
 
 static void the_counter_is_right_or_unknown_through_wraps_tests_gaps_and_resets(UNUSED void **state)

@@ -1,5 +1,6 @@
 #include <stdio.h>
 
+#include "bmsd/schedule.h"
 #include "mp2797/fixture.h"
 
 static void load_voltage_is_packp_and_the_current_may_be_inverted(UNUSED void **state)
@@ -120,9 +121,10 @@ static double balance_for_a_while(struct bench *bench, uint16_t cells)
 		for (size_t cell = 0; cell < 16; cell++)
 			assert_near(bench->scan->modules->cell_v[cell], 3.4, 0.0002);
 	}
-	assert_int_equal(sim_now_us(bench->sim) - start_us, n_scans * period_ms * US_PER_MS);
+	assert_int_equal(sim_now_us(bench->sim) - start_us, n_scans * schedule_period_us(bench->config));
 
-	double duty = (bench->boards->bled_s[0] - bled_before_s) / (n_scans * period_ms / 1000.0);
+	double duty = (bench->boards->bled_s[0] - bled_before_s) /
+		      ((double)(n_scans * schedule_period_us(bench->config)) / US_PER_S);
 
 	assert_near(reported, duty, 0.03 * duty);
 	return duty;

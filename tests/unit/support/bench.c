@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "bmsd/config_load.h"
+#include "bmsd/schedule.h"
 #include "testing.h"
 
 /* Not 0, so that a time which was never set stands out. */
@@ -83,7 +84,7 @@ void bench_free(struct bench *bench)
 /* Like the daemon, it keeps to a fixed schedule and leaves out the periods that a long scan has overrun. */
 void bench_scan(struct bench *bench)
 {
-	uint64_t period_us = bench->config->scan_period_ms * US_PER_MS;
+	uint64_t period_us = schedule_period_us(bench->config);
 	uint64_t n_periods = (clock_now_us(bench->clock) - START_US) / period_us + 1;
 
 	sim_advance(bench->sim, START_US + n_periods * period_us);

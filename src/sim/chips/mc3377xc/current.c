@@ -106,6 +106,9 @@ void m3377_sample_current(struct chip *chip)
 		return;
 	}
 
+	/* The automatic gain follows the ripple. */
+	m3377_update_gain(chip);
+
 	uint32_t code = (uint32_t)convert(chip, state->gain);
 
 	state->sampled[MEAS_ISENSE1] |= code >> 4 & MEAS_VALUE;
@@ -143,7 +146,13 @@ void m3377_count_charge(struct chip *chip, uint64_t until_us)
 			     << chip->defects[QUIRK_COULOMB_HALF_RATE];
 	uint64_t n_samples = (until_us * NS_PER_US - state->next_sample_ns) / period_ns + 1;
 
+	uint64_t first_ns = state->next_sample_ns;
+
 	state->next_sample_ns += n_samples * period_ns;
+	SIM_BOARD_SAMPLE(chip->board, first_ns / NS_PER_US, state->next_sample_ns / NS_PER_US);
+
+	if (chip->board->ripple.hz > 0)
+		m3377_update_gain(chip);
 	if (is_running(chip) && !state->counter_awaits_read && !state->counter_awaits_reset)
 		accumulate(state, convert(chip, state->gain), n_samples);
 }
