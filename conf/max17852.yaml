@@ -37,6 +37,11 @@ strings:
       positive:  {chip: gpiochip0, line: 17}
       precharge: {chip: gpiochip0, line: 22}
 
+# The loop through every lid and high-voltage plug. Once it has been open, the pack waits for `bmsctl connect`.
+protection:
+  interlock: {chip: gpiochip0, line: 24}
+  interlock_needs_connect: true
+
 # The chips' own thresholds are set a margin beyond these.
 limits:
   cell_overvoltage:      {warn_v: 3.60, trip_v: 3.65, release_v: 3.40, delay_ms: 1000}

@@ -40,6 +40,11 @@ strings:
       negative:  {chip: gpiochip0, line: 27}
       precharge: {chip: gpiochip0, line: 22}   # ends when load_side has come up
 
+# The loop through every lid and high-voltage plug. Once it has been open, the pack waits for `bmsctl connect`.
+protection:
+  interlock: {chip: gpiochip0, line: 24}
+  interlock_needs_connect: true
+
 limits:
   charge_overcurrent:    {warn_a: 120, trip_a: 150, delay_ms: 500}
   discharge_overcurrent: {warn_a: 300, trip_a: 360, delay_ms: 500}

@@ -44,6 +44,11 @@ strings:
       precharge: {chip: gpiochip0, line: 22}
       precharge_ms: 500
 
+# The loop through every lid and high-voltage plug. Once it has been open, the pack waits for `bmsctl connect`.
+protection:
+  interlock: {chip: gpiochip0, line: 24}
+  interlock_needs_connect: true
+
 limits:
   charge_overcurrent:    {warn_a: 50, trip_a: 60, delay_ms: 500}
   discharge_overcurrent: {warn_a: 100, trip_a: 120, delay_ms: 500}
