@@ -11,8 +11,9 @@
 #define MAX_QUEUED_MESSAGES 64
 #define FIRST_RETRY_MS 250
 #define LONGEST_RETRY_MS 4000
-/* RequestName's answer when another connection has the name. */
+/* RequestName's answers when another connection has the name. */
 #define NAME_IN_QUEUE 2
+#define NAME_EXISTS 3
 
 bool dbus_congested(struct dbus *dbus)
 {
@@ -48,6 +49,21 @@ static int on_disconnected(sd_bus_message *message UNUSED, void *userdata, sd_bu
 	return 0;
 }
 
+/* For good: were it to wait for the name, it would answer the commands for a real daemon that is restarting. */
+static void give_way(struct dbus *dbus)
+{
+	log_message(LOG_WARNING, "D-Bus: another process owns %s on the %s bus, so the simulation leaves the bus",
+		    BMSD_BUS_NAME, scope_name(dbus));
+	dbus->gave_way = true;
+	ticker_once(&dbus->retry, 0);
+}
+
+static int on_name_lost(sd_bus_message *message UNUSED, void *userdata, sd_bus_error *error UNUSED)
+{
+	give_way(userdata);
+	return 0;
+}
+
 static int on_name_answer(sd_bus_message *message, void *userdata, sd_bus_error *error UNUSED)
 {
 	const sd_bus_error *refusal = sd_bus_message_get_error(message);
@@ -60,7 +76,9 @@ static int on_name_answer(sd_bus_message *message, void *userdata, sd_bus_error 
 		return 0;
 	}
 
-	if (sd_bus_message_read(message, "u", &answer) > 0 && answer == NAME_IN_QUEUE)
+	if (sd_bus_message_read(message, "u", &answer) > 0 && answer == NAME_EXISTS)
+		give_way(dbus);
+	else if (answer == NAME_IN_QUEUE)
 		log_message(LOG_WARNING, "D-Bus: another process owns %s on the %s bus; waiting for it to leave",
 			    BMSD_BUS_NAME, scope_name(dbus));
 	else
@@ -86,6 +104,18 @@ static int add_object(sd_bus *bus, struct dbus_object *object)
 	return r;
 }
 
+static int request_name(struct dbus *dbus)
+{
+	uint64_t flags = dbus->host->simulated ? SD_BUS_NAME_ALLOW_REPLACEMENT
+					       : SD_BUS_NAME_REPLACE_EXISTING | SD_BUS_NAME_QUEUE;
+	int r = 0;
+
+	if (dbus->host->simulated)
+		r = sd_bus_match_signal_async(dbus->bus, NULL, "org.freedesktop.DBus", NULL, "org.freedesktop.DBus",
+					      "NameLost", on_name_lost, NULL, dbus);
+	return r < 0 ? r : sd_bus_request_name_async(dbus->bus, NULL, BMSD_BUS_NAME, flags, on_name_answer, dbus);
+}
+
 static int open_bus(struct dbus *dbus)
 {
 	int r = dbus->scope == DBUS_SYSTEM ? sd_bus_open_system(&dbus->bus) : sd_bus_open_user(&dbus->bus);
@@ -100,7 +130,7 @@ static int open_bus(struct dbus *dbus)
 					      "org.freedesktop.DBus.Local", "Disconnected", on_disconnected, NULL,
 					      dbus);
 	if (r >= 0)
-		r = sd_bus_request_name_async(dbus->bus, NULL, BMSD_BUS_NAME, SD_BUS_NAME_QUEUE, on_name_answer, dbus);
+		r = request_name(dbus);
 	/* Below everything else on the loop, which a client's flood of calls would otherwise hold back. */
 	if (r >= 0)
 		r = sd_bus_attach_event(dbus->bus, dbus->host->loop, SD_EVENT_PRIORITY_NORMAL + 1);
@@ -114,7 +144,7 @@ static void reconnect(void *userdata)
 	if (dbus->bus)
 		disconnect(dbus);
 
-	int r = open_bus(dbus);
+	int r = dbus->gave_way ? 0 : open_bus(dbus);
 
 	if (r < 0)
 		retry_later(dbus, "cannot reach", r == -ENOMEDIUM ? "its address is not set" : strerror(-r));

@@ -40,6 +40,7 @@ struct dbus {
 	enum dbus_scope scope;
 	sd_bus *bus; /* NULL between connections */
 	bool complained;
+	bool gave_way; /* a simulation has found its name taken */
 	uint32_t retry_ms;
 	struct ticker period, retry;
 	size_t n_objects;

@@ -162,6 +162,13 @@ static void answer_birth(struct home_assistant *assistant)
 	ticker_once(&assistant->birth_delay, random % LONGEST_BIRTH_DELAY_MS);
 }
 
+/* A simulation that connected at the same moment has announced itself before it could give way. */
+static void take_back(struct home_assistant *assistant)
+{
+	if (assistant->index && mqtt_link_post(assistant->link, assistant->index_topic, assistant->index, STORED, 0))
+		answer_birth(assistant);
+}
+
 void home_assistant_receive(struct home_assistant *assistant, const struct mqtt_message *message)
 {
 	const struct config *config = config_of(assistant);
@@ -169,6 +176,9 @@ void home_assistant_receive(struct home_assistant *assistant, const struct mqtt_
 
 	/* What arrives without the flag on the other topics is the echo of this process's own publishing. */
 	if (!(message->flags & MQTT_RETAINED)) {
+		if (!assistant->host->simulated && strcmp(message->topic, assistant->index_topic) == 0 &&
+		    strstr(message->payload, "\"simulated\":true"))
+			take_back(assistant);
 		status_topic(config, status);
 		if (!assistant->birth_pending && strcmp(message->topic, status) == 0 &&
 		    strcmp(message->payload, "online") == 0)

@@ -11,6 +11,7 @@ sources += files(
   'mqtt_client.c',
   'mqtt_command.c',
   'mqtt_link.c',
+  'mqtt_owner.c',
   'mqtt_queue.c',
   'mqtt_session.c',
   'payloads.c',

@@ -20,7 +20,6 @@ struct mqtt {
 	struct publish_host *host;
 	struct mqtt_link *link;
 	struct mqtt_settings settings;
-	char base_topic[MQTT_TOPIC_SIZE];
 	struct ticker state_period, cells_period;
 	struct home_assistant home_assistant;
 	uint64_t posted_seq; /* the last event handed to the link */
@@ -37,7 +36,7 @@ static bool post(struct mqtt *mqtt, const char *leaf, char *payload, unsigned fl
 {
 	char topic[MQTT_TOPIC_SIZE];
 
-	snprintf(topic, sizeof(topic), "%s/%s", mqtt->base_topic, leaf);
+	snprintf(topic, sizeof(topic), "%s/%s", mqtt->settings.base_topic, leaf);
 	bool queued = mqtt_link_post(mqtt->link, topic, payload, flags, seq);
 
 	free(payload);
@@ -168,7 +167,7 @@ static void on_received(void *userdata, const struct mqtt_message *message)
 	struct mqtt *mqtt = userdata;
 	char command_topic[MQTT_TOPIC_SIZE];
 
-	snprintf(command_topic, sizeof(command_topic), "%s/command", mqtt->base_topic);
+	snprintf(command_topic, sizeof(command_topic), "%s/command", mqtt->settings.base_topic);
 	if (strcmp(message->topic, command_topic) != 0)
 		home_assistant_receive(&mqtt->home_assistant, message);
 	/* An empty message is someone removing a retained command. */
@@ -213,8 +212,7 @@ static bool same_connection(const struct mqtt_settings *first, const struct mqtt
 #define SAME(text) (strcmp(a->text, b->text) == 0)
 	return a->enabled == b->enabled && a->allow_commands == b->allow_commands && a->keepalive_s == b->keepalive_s &&
 	       SAME(url) && SAME(client_id) && SAME(username) && SAME(password_file) && SAME(password_credential) &&
-	       SAME(ca_file) && SAME(cert_file) && SAME(key_file) &&
-	       strcmp(first->availability_topic, second->availability_topic) == 0;
+	       SAME(ca_file) && SAME(cert_file) && SAME(key_file) && strcmp(first->base_topic, second->base_topic) == 0;
 #undef SAME
 }
 
@@ -222,15 +220,12 @@ static void on_reloaded(struct publisher *publisher)
 {
 	struct mqtt *mqtt = CONTAINER_OF(publisher, struct mqtt, publisher);
 	const struct config *config = mqtt->host->config(mqtt->host);
-	struct mqtt_settings settings = { config->mqtt };
-	char base_topic[MQTT_TOPIC_SIZE];
+	struct mqtt_settings settings = { config->mqtt, .simulated = mqtt->host->simulated };
 
-	mqtt_base_topic(config, base_topic);
-	snprintf(settings.availability_topic, sizeof(settings.availability_topic), "%s/availability", base_topic);
+	mqtt_base_topic(config, settings.base_topic);
 	/* The next connection would not find what was announced under other topics. */
-	if (settings.config.enabled && strcmp(base_topic, mqtt->base_topic) != 0)
+	if (settings.config.enabled && strcmp(settings.base_topic, mqtt->settings.base_topic) != 0)
 		home_assistant_withdraw(&mqtt->home_assistant);
-	memcpy(mqtt->base_topic, base_topic, sizeof(base_topic));
 
 	/* Without a connection, a reload is also the way to try again at once. */
 	if (same_connection(&settings, &mqtt->settings) && mqtt_link_connected(mqtt->link)) {

@@ -7,9 +7,11 @@
 #include <sys/eventfd.h>
 
 #include "bmsd/log.h"
+#include "publish/mqtt_owner.h"
 
 #define MAX_INCOMING_BYTES (1 << 20)
 #define PASSWORD_SIZE 4096
+#define SIMULATED_SUFFIX "-simulated"
 
 /* The first cause is the telling one. */
 static void enter_phase(struct session *session, enum phase phase, const char *cause)
@@ -75,9 +77,17 @@ static int on_message(void *context, char *topic, int topic_length UNUSED, MQTTA
 		mqtt_message_new(topic, message->payload, size, message->retained ? MQTT_RETAINED : 0);
 
 	pthread_mutex_lock(&shared->lock);
-	mqtt_queue_push(&shared->inbox, copy);
+	bool for_loop = copy && !mqtt_owner_take(context, copy);
+
+	if (for_loop)
+		mqtt_queue_push(&shared->inbox, copy);
+	else
+		free(copy);
 	pthread_mutex_unlock(&shared->lock);
-	eventfd_write(shared->news_fd, 1);
+	if (for_loop)
+		eventfd_write(shared->news_fd, 1);
+	else
+		pthread_cond_signal(&shared->work);
 	MQTTAsync_freeMessage(&message);
 	MQTTAsync_free(topic);
 	return 1;
@@ -138,10 +148,47 @@ static void on_not_sent5(void *context, MQTTAsync_failureData5 *failure)
 	land(flight, refused && !flight->seq);
 }
 
+/* Granted or not: a broker that denies a subscription may still take what is published. */
+static void note_answered(struct session *session)
+{
+	pthread_mutex_lock(&session->shared->lock);
+	session->n_subscribing--;
+	pthread_mutex_unlock(&session->shared->lock);
+	pthread_cond_signal(&session->shared->work);
+}
+
+static void on_subscribed(void *context, MQTTAsync_successData *data UNUSED)
+{
+	note_answered(context);
+}
+
+static void on_subscribed5(void *context, MQTTAsync_successData5 *data UNUSED)
+{
+	note_answered(context);
+}
+
+static void on_not_subscribed(void *context, MQTTAsync_failureData *failure UNUSED)
+{
+	note_answered(context);
+}
+
+static void on_not_subscribed5(void *context, MQTTAsync_failureData5 *failure UNUSED)
+{
+	note_answered(context);
+}
+
 static int subscribe(struct session *session, const struct mqtt_message *message)
 {
 	MQTTAsync_responseOptions options = MQTTAsync_responseOptions_initializer;
 
+	options.context = session;
+	if (session->version5) {
+		options.onSuccess5 = on_subscribed5;
+		options.onFailure5 = on_not_subscribed5;
+	} else {
+		options.onSuccess = on_subscribed;
+		options.onFailure = on_not_subscribed;
+	}
 	options.subscribeOptions.retainAsPublished = (message->flags & MQTT_RETAINED) != 0;
 	return MQTTAsync_subscribe(session->client, message->topic, (message->flags & MQTT_CONFIRMED) != 0, &options);
 }
@@ -235,11 +282,11 @@ static int start_connecting(struct session *session, const char *password)
 		options.MQTTVersion = MQTTVERSION_3_1_1;
 		options.onFailure = on_connect_failed;
 	}
-	will.topicName = session->settings.availability_topic;
+	will.topicName = session->availability_topic;
 	will.message = "offline";
 	will.retained = will.qos = 1;
 	options.context = session;
-	options.will = &will;
+	options.will = session->with_will ? &will : NULL;
 	options.ssl = &tls;
 	options.keepAliveInterval = (int)config->keepalive_s;
 	options.connectTimeout = CONNECT_TIMEOUT_S;
@@ -269,7 +316,11 @@ static int create_client(struct session *session)
 {
 	const struct mqtt_config *config = &session->settings.config;
 	MQTTAsync_createOptions options = MQTTAsync_createOptions_initializer;
+	char client_id[sizeof(config->client_id) + sizeof(SIMULATED_SUFFIX)];
 
+	/* A broker throws out the client that had the same id. */
+	snprintf(client_id, sizeof(client_id), "%s%s", config->client_id,
+		 session->settings.simulated ? SIMULATED_SUFFIX : "");
 	if (!session->anchor)
 		start_paho(session);
 
@@ -278,8 +329,8 @@ static int create_client(struct session *session)
 	options.MQTTVersion = session->version5 ? MQTTVERSION_5 : MQTTVERSION_3_1_1;
 	options.maxBufferedMessages = MQTT_QUEUE_MAX_MESSAGES;
 
-	int r = MQTTAsync_createWithOptions(&session->client, config->url, config->client_id,
-					    MQTTCLIENT_PERSISTENCE_NONE, NULL, &options);
+	int r = MQTTAsync_createWithOptions(&session->client, config->url, client_id, MQTTCLIENT_PERSISTENCE_NONE, NULL,
+					    &options);
 
 	if (r == MQTTASYNC_SUCCESS)
 		r = MQTTAsync_setCallbacks(session->client, session, on_lost, on_message, NULL);

@@ -27,6 +27,8 @@ struct session {
 	struct mqtt_settings settings;
 	MQTTAsync client, anchor;
 	bool version5;
+	bool with_will;
+	char availability_topic[MQTT_TOPIC_SIZE];
 	uint64_t n_sessions;
 	uint32_t retry_ms;
 	struct error last_logged;
@@ -34,6 +36,9 @@ struct session {
 	/* Under the lock. */
 	enum phase phase;
 	struct error cause;
+	size_t n_subscribing; /* subscriptions that the broker has yet to answer */
+	bool met_real;	      /* a real daemon has these topics; kept until the settings are given anew */
+	bool met_online;      /* some daemon says that it is online */
 	size_t n_flights;
 	struct flight flights[MAX_IN_FLIGHT];
 };

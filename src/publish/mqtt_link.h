@@ -15,7 +15,8 @@ struct mqtt_link;
 
 struct mqtt_settings {
 	struct mqtt_config config;
-	char availability_topic[MQTT_TOPIC_SIZE]; /* the link itself keeps it up to date */
+	char base_topic[MQTT_TOPIC_SIZE]; /* the link itself keeps `availability` and `owner` under it up to date */
+	bool simulated;
 };
 
 /* They run on the loop. */

@@ -11,13 +11,15 @@
 #include <time.h>
 
 #include "bmsd/log.h"
-#include "publish/mqtt_client.h"
+#include "publish/mqtt_owner.h"
 
 #define FIRST_RETRY_MS 500
 #define LONGEST_RETRY_MS 16000
 #define STEADY_AFTER_MS 5000
 #define GOODBYE_MS 1000
 #define DISCONNECT_MS 200
+#define LONGEST_WATCH_MS 10000
+#define WATCH_MARGIN_MS 500
 #define NEVER_MS UINT64_MAX
 
 static uint64_t now_ms(void)
@@ -48,7 +50,9 @@ static bool send_next(struct session *session)
 	if (!message)
 		return false;
 
-	if (!(message->flags & MQTT_SUBSCRIBE)) {
+	if (message->flags & MQTT_SUBSCRIBE) {
+		session->n_subscribing++;
+	} else {
 		for (flight = session->flights; flight->busy;)
 			flight++;
 		flight->busy = true;
@@ -64,34 +68,61 @@ static bool send_next(struct session *session)
 	return true;
 }
 
-static void queue_availability(struct session *session, const char *word)
+/* With the lock held. */
+static bool goes_on(const struct session *session)
 {
-	mqtt_queue_push(&session->shared->outbox, mqtt_message_new(session->settings.availability_topic, word,
-								   strlen(word), MQTT_RETAINED | MQTT_CONFIRMED));
+	return session->phase == PHASE_UP && !session->shared->reconfigured && !session->met_real;
 }
 
-/* Returns true if it said goodbye and the broker confirmed that. */
+/* True if a simulation has found no real daemon on its topics, and may go on. */
+static bool finds_topics_free(struct session *session)
+{
+	struct mqtt_shared *shared = session->shared;
+	uint64_t deadline_ms = now_ms() + (uint64_t)CONNECT_TIMEOUT_S * 1000;
+
+	pthread_mutex_lock(&shared->lock);
+	mqtt_owner_watch(session);
+	while (goes_on(session) && (shared->outbox.first || session->n_subscribing > 0))
+		if (!send_next(session) && !wait_for_work(shared, deadline_ms))
+			break;
+
+	/* Whoever is online shows in its next state what it is. */
+	deadline_ms = now_ms() + MIN(session->settings.config.period_ms, LONGEST_WATCH_MS) + WATCH_MARGIN_MS;
+	while (goes_on(session) && session->met_online && !session->with_will && wait_for_work(shared, deadline_ms))
+		continue;
+
+	bool vacant = goes_on(session) && session->n_subscribing == 0;
+
+	mqtt_queue_clear(&shared->outbox);
+	pthread_mutex_unlock(&shared->lock);
+	return vacant;
+}
+
+/* Returns true if the last will is not needed: the broker has confirmed the goodbye, or the topics are another's. */
 static bool serve(struct session *session)
 {
 	struct mqtt_shared *shared = session->shared;
 
 	pthread_mutex_lock(&shared->lock);
-	shared->session = ++session->n_sessions;
-	queue_availability(session, "online");
-	eventfd_write(shared->news_fd, 1);
-	while (session->phase == PHASE_UP && !shared->reconfigured)
+	if (!session->met_real) {
+		shared->session = ++session->n_sessions;
+		mqtt_owner_greet(session);
+		eventfd_write(shared->news_fd, 1);
+	}
+	while (goes_on(session))
 		if (!send_next(session))
 			wait_for_work(shared, NEVER_MS);
 
 	uint64_t deadline_ms = now_ms() + GOODBYE_MS;
 
 	shared->session = 0;
-	queue_availability(session, "offline");
+	if (!session->met_real)
+		mqtt_owner_take_leave(session);
 	while (session->phase == PHASE_UP && (shared->outbox.first || session->n_flights > 0))
 		if (!send_next(session) && !wait_for_work(shared, deadline_ms))
 			break;
 
-	bool parted = session->phase == PHASE_UP && !shared->outbox.first && session->n_flights == 0;
+	bool parted = session->phase == PHASE_UP && !shared->outbox.first && (!session->n_flights || session->met_real);
 
 	mqtt_queue_clear(&shared->outbox);
 	mqtt_queue_clear(&shared->inbox);
@@ -99,10 +130,20 @@ static bool serve(struct session *session)
 	return parted;
 }
 
-static bool connect_to_broker(struct session *session)
+static bool connect_to_broker(struct session *session, bool with_will)
 {
 	struct mqtt_shared *shared = session->shared;
 
+	pthread_mutex_lock(&shared->lock);
+	session->phase = PHASE_CONNECTING;
+	session->cause.text[0] = '\0';
+	session->refusal_logged = session->met_online = false;
+	session->n_flights = session->n_subscribing = 0;
+	for (size_t i = 0; i < MAX_IN_FLIGHT; i++)
+		session->flights[i] = (struct flight){ .session = session };
+	pthread_mutex_unlock(&shared->lock);
+
+	session->with_will = with_will;
 	mqtt_client_connect(session);
 
 	/* paho's own time-out should come first. */
@@ -143,21 +184,58 @@ static void log_failure(struct session *session)
 	session->last_logged = cause;
 }
 
-static void run_session(struct session *session)
+/* A will is fixed when connecting, and would be published on the real daemon's topic. So the first look has none. */
+static bool look_ahead(struct session *session)
 {
-	if (connect_to_broker(session)) {
-		uint64_t since_ms = now_ms();
+	if (!connect_to_broker(session, false))
+		return false;
 
-		log_message(LOG_INFO, "MQTT: connected to %s", session->settings.config.url);
-		session->last_logged.text[0] = '\0';
-		if (serve(session))
-			disconnect(session);
-		/* Two daemons with one client id throw each other out, and should not do so at full speed. */
-		if (now_ms() - since_ms >= STEADY_AFTER_MS)
-			session->retry_ms = FIRST_RETRY_MS;
+	bool vacant = finds_topics_free(session);
+
+	disconnect(session);
+	if (vacant)
+		mqtt_client_destroy(session);
+	return vacant;
+}
+
+static void connect_and_serve(struct session *session)
+{
+	if (!connect_to_broker(session, true))
+		return;
+	if (session->settings.simulated && !finds_topics_free(session)) {
+		disconnect(session);
+		return;
 	}
-	log_failure(session);
+
+	uint64_t since_ms = now_ms();
+
+	log_message(LOG_INFO, "MQTT: connected to %s", session->settings.config.url);
+	session->last_logged.text[0] = '\0';
+	if (serve(session))
+		disconnect(session);
+	/* Two daemons with one client id throw each other out, and should not do so at full speed. */
+	if (now_ms() - since_ms >= STEADY_AFTER_MS)
+		session->retry_ms = FIRST_RETRY_MS;
+}
+
+/* False if it has given way. That lasts, since a real daemon that is away for a while has no stand-in. */
+static bool run_session(struct session *session)
+{
+	if (!session->settings.simulated || look_ahead(session))
+		connect_and_serve(session);
+
+	pthread_mutex_lock(&session->shared->lock);
+	bool gave_way = session->met_real;
+	pthread_mutex_unlock(&session->shared->lock);
+
+	if (gave_way)
+		log_message(LOG_WARNING,
+			    "MQTT: a real daemon has %s, so the simulation leaves the broker; give it another name",
+			    session->settings.base_topic);
+	else
+		log_failure(session);
 	mqtt_client_destroy(session);
+	return !gave_way;
 }
 
 /* Waits for the time of the next attempt, or for other settings. False when it is time to quit. */
@@ -175,12 +253,8 @@ static bool prepare_session(struct session *session, uint64_t retry_at_ms)
 
 	shared->reconfigured = shared->quitting;
 	session->settings = shared->settings;
-	session->phase = PHASE_CONNECTING;
-	session->cause.text[0] = '\0';
-	session->refusal_logged = false;
-	session->n_flights = 0;
-	for (size_t i = 0; i < MAX_IN_FLIGHT; i++)
-		session->flights[i] = (struct flight){ .session = session };
+	snprintf(session->availability_topic, MQTT_TOPIC_SIZE, "%s/availability", session->settings.base_topic);
+	session->met_real = false;
 	pthread_mutex_unlock(&shared->lock);
 	return go_on;
 }
@@ -193,10 +267,9 @@ void *mqtt_run_sessions(void *shared)
 	pthread_setname_np(pthread_self(), "mqtt");
 	while (prepare_session(&session, retry_at_ms)) {
 		retry_at_ms = NEVER_MS;
-		if (!session.settings.config.enabled)
+		if (!session.settings.config.enabled || !run_session(&session))
 			continue;
 
-		run_session(&session);
 		retry_at_ms = now_ms() + session.retry_ms;
 		session.retry_ms = MIN(2 * session.retry_ms, LONGEST_RETRY_MS);
 	}
