@@ -200,7 +200,7 @@ struct protection_config {
 	bool interlock_needs_connect;	       /* false: after the loop was open, the strings wait for a command */
 	struct gpio_config emergency_stop;     /* true while the button is pressed */
 	struct gpio_config insulation_monitor; /* true while the monitor reports a fault */
-	struct gpio_config heartbeat;	       /* toggles once per completed protection cycle */
+	struct gpio_config heartbeat;	       /* toggles once a scan period */
 };
 
 struct mqtt_config {

@@ -61,6 +61,13 @@ void core_command(struct core *core, const struct command *command, struct comma
 /* Raises FAULT_STORAGE or FAULT_INVERTER_LINK as a warning, or with a NULL detail withdraws it. */
 void core_set_warning(struct core *core, enum fault_code code, const char *detail);
 
+/*
+ * Keeps an open switch open while its chips are disturbed, whatever is wanted meanwhile; false if it is not open. Holds
+ * add up and are not saved. After the last is released, the switch still waits for every cell to be read anew.
+ */
+bool core_hold_open(struct core *core, size_t string);
+void core_release_hold(struct core *core, size_t string);
+
 /* Opens every switch in the planned way, for good, without marking any string as held open. */
 void core_shut_down(struct core *core);
 bool core_all_open(const struct core *core);

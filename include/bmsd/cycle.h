@@ -10,13 +10,14 @@
 
 struct cycle;
 
-enum order_kind { ORDER_COMMAND, ORDER_CONFIG, ORDER_WARNING, ORDER_SHUT_DOWN };
+enum order_kind { ORDER_COMMAND, ORDER_CONFIG, ORDER_WARNING, ORDER_HOLD_OPEN, ORDER_RELEASE_HOLD, ORDER_SHUT_DOWN };
 
 struct order {
 	enum order_kind kind;
 	void *ticket; /* the sender's own; the cycle does not look at it */
 	struct command command;
 	const struct config *config;
+	size_t string; /* of a hold, which is refused with -EPERM unless that switch is open */
 	enum fault_code warning;
 	char detail[FAULT_DETAIL_SIZE]; /* empty withdraws the warning */
 };

@@ -29,7 +29,7 @@ static const struct key protection_keys[] = {
 	{ PROTECTION(SECTION, insulation_monitor, gpio_section), .restart = true,
 	  .help = "An input that is active while the monitor reports a fault." },
 	{ PROTECTION(SECTION, heartbeat, gpio_section), .restart = true,
-	  .help = "An output that toggles once per completed protection cycle." },
+	  .help = "An output that toggles once a scan period. It stands still while a coil's line cannot be driven." },
 };
 static const struct section protection_section = { "protection", SECTION_KEYS(protection_keys),
 						   .help = "How trips hold and latch, and the pack's safety lines." };
@@ -68,7 +68,8 @@ static const struct key root_keys[] = {
 	{ "name", NAME_KEY(struct config, name), .required = true, .restart = true,
 	  .help = "The pack's name, which is part of its MQTT topics." },
 	{ ROOT(INTEGER, scan_period_ms, 5, 10000), .fallback = 100, .restart = true,
-	  .help = "The time between scans. One that a chain cannot keep is refused." },
+	  .help = "The longest time between scans, which run a little faster so as not to keep step with mains ripple. "
+		  "One that a chain cannot keep is refused." },
 	{ ROOT(INTEGER, stale_after_ms, 10, 60000), .derived = "five scan periods, at least 1000",
 	  .help = "Data older than this is unknown, which opens the switch. At least two scan periods." },
 	{ "auto_connect", MANUAL_KEY(KEY_BOOL), .fallback = true, .restart = true,

@@ -55,7 +55,12 @@ static const char reloading[] = "## Reloading\n"
 				"`bmsctl reload` or SIGHUP applies the file without opening the switch. If the file "
 				"has a mistake, or changes a key\n"
 				"marked *Restart* or anything under it, the reload is refused, the key is named, and "
-				"all the old settings stay.\n";
+				"all the old settings stay.\n"
+				"\n"
+				"The answer waits until every chip has the new limits. If a chain has not taken them "
+				"within two scan periods and 2 s, the\n"
+				"command fails and names it. The new settings are in force all the same, and the chain "
+				"gets them once it answers.\n";
 
 struct page {
 	size_t n_sections;

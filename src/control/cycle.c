@@ -74,6 +74,12 @@ void cycle_take_order(struct cycle *cycle, const struct order *order, struct com
 	case ORDER_WARNING:
 		core_set_warning(cycle->core, order->warning, order->detail[0] ? order->detail : NULL);
 		break;
+	case ORDER_HOLD_OPEN:
+		result->result = core_hold_open(cycle->core, order->string) ? 0 : -EPERM;
+		break;
+	case ORDER_RELEASE_HOLD:
+		core_release_hold(cycle->core, order->string);
+		break;
 	case ORDER_SHUT_DOWN:
 		cycle->shutting_down = true;
 		core_shut_down(cycle->core);

@@ -73,8 +73,9 @@ static bool scans_are_ripe(struct schedule *schedule, const struct core *core, u
 bool schedule_take_publishing(struct schedule *schedule, const struct core *core, bool ordered, uint64_t now_us)
 {
 	uint64_t serial = core_snapshot(core)->change_serial;
+	bool changed = serial != schedule->published_serial || core_memory_serial(core) != schedule->remembered_serial;
 
-	if (!ordered && serial == schedule->published_serial && !scans_are_ripe(schedule, core, now_us) &&
+	if (!ordered && !changed && !scans_are_ripe(schedule, core, now_us) &&
 	    now_us - schedule->published_us < IDLE_SNAPSHOT_US)
 		return false;
 

@@ -89,6 +89,36 @@ void core_command(struct core *core, const struct command *command, struct comma
 	}
 }
 
+bool core_hold_open(struct core *core, size_t string)
+{
+	struct switching *switching = &core->strings[string].switching;
+
+	if (switching->phase != PHASE_OPEN)
+		return false;
+
+	switching->n_holds++;
+	switching->hold_us = NEVER_US;
+	return true;
+}
+
+void core_release_hold(struct core *core, size_t string)
+{
+	core->strings[string].switching.n_holds--;
+}
+
+bool string_is_on_hold(struct string_state *string)
+{
+	struct switching *switching = &string->switching;
+
+	if (switching->hold_us == NEVER_US && !switching->n_holds)
+		switching->hold_us = string_now_us(string);
+	for (size_t i = 0; switching->hold_us && i < string->own->n_modules; i++)
+		if (string->readings.modules[i].complete_us <= switching->hold_us)
+			return true;
+	switching->hold_us = 0;
+	return false;
+}
+
 void core_shut_down(struct core *core)
 {
 	core->shutting_down = true;

@@ -58,6 +58,8 @@ struct mishap {
 
 struct switching {
 	bool wanted, held_open;
+	unsigned n_holds; /* see core_hold_open() */
+	uint64_t hold_us; /* when the last hold ended; NEVER_US until a step has seen that, and 0 once it is over */
 	enum switch_phase phase;
 	uint64_t phase_us;
 	unsigned directions; /* enum direction: what the switch is closed for */
@@ -151,6 +153,8 @@ struct neighbours {
 
 /* Raises the switch's own faults, ahead of the verdict. */
 void check_switch(struct string_state *string, const struct neighbours *neighbours);
+/* Call it in every step of an open switch. */
+bool string_is_on_hold(struct string_state *string);
 void switching_step(struct string_state *string, const struct watch_verdict *verdict,
 		    const struct neighbours *neighbours);
 /* The directions that are stopped only because the switch cannot stop the other one alone. */

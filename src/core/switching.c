@@ -67,6 +67,8 @@ static void step_open(struct string_state *string, unsigned permitted, bool may_
 	struct switching *switching = &string->switching;
 	unsigned exposed = unguarded(string, permitted);
 
+	if (string_is_on_hold(string))
+		return;
 	if (!switching->wanted || !permitted || !may_gain || neighbours->closing || !has_rested(string))
 		return;
 	if (exposed && !supervision_may_close(string, exposed, neighbours))

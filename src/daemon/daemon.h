@@ -35,6 +35,10 @@ struct ticket {
 	size_t next_module, end_module; /* in the string */
 	struct worker *worker;
 	struct chain_job job;
+	bool holds_switch;
+
+	/* While a reload waits for the chips to get its limits; otherwise 0. */
+	uint64_t limits_deadline_us;
 };
 
 struct retired_config {
@@ -89,7 +93,7 @@ void events_note(struct daemon *daemon, const char *type, const char *code, bool
 /* requests.c */
 void requests_submit(struct publish_host *host, const struct request *request, reply_handler handler, void *userdata);
 void requests_take_answer(struct ticket *ticket, const struct command_result *result);
-/* Moves on those whose thread or worker has finished. */
+/* Moves on those whose thread or workers have finished. */
 void requests_advance(struct daemon *daemon);
 /* Answers all that are left. Returns false if a thread still holds one. */
 bool requests_cancel(struct daemon *daemon, bool workers_gone);
@@ -100,12 +104,15 @@ void ticket_run_apart(struct ticket *ticket, void (*work)(struct ticket *), void
 
 /* module_requests.c */
 void module_request_start(struct ticket *ticket);
+void module_request_take_answer(struct ticket *ticket, const struct command_result *result);
 void module_request_advance(struct ticket *ticket);
 bool module_request_changes_something(const struct ticket *ticket);
 
 /* reload.c */
 void reload_start(struct ticket *ticket);
 void reload_take_effect(struct ticket *ticket);
+bool reload_has_waited(const struct ticket *ticket);
+void reload_finish(struct ticket *ticket);
 void reload_free_retired(struct daemon *daemon);
 void reload_log_warnings(const struct config *config);
 

@@ -80,21 +80,19 @@ static int choose_modules(struct ticket *ticket)
 	return 0;
 }
 
-static int check_switch_is_open(struct ticket *ticket, const struct chain_config *chain)
+static bool needs_open_switch(const struct ticket *ticket)
 {
 	const struct afe_request *request = &ticket->request.chip;
-	const struct string_snapshot *string = &ticket->daemon->shown->strings[ticket->string_index];
-	const struct afe_command *command =
-		request->kind == AFE_REQUEST_COMMAND ? afe_command_find(chain->chip, request->command) : NULL;
-	bool open = !string->charge_closed && !string->discharge_closed && string->summary.state != STATE_PRECHARGING;
+	const struct string_config *string = string_of(ticket);
+	bool disturbs = request->kind == AFE_REQUEST_SLEEP;
 
-	if (open || string_of(ticket)->switching.type == SWITCH_NONE)
-		return 0;
-	if (request->kind == AFE_REQUEST_SLEEP || (command && command->needs_open_switch))
-		return error_set(&ticket->error, -EPERM,
-				 "that would leave string %s unprotected; run `bmsctl disconnect` first",
-				 string_of(ticket)->name);
-	return 0;
+	for (size_t i = ticket->next_module; request->kind == AFE_REQUEST_COMMAND && i < ticket->end_module; i++) {
+		const struct afe_command *command =
+			afe_command_find(string->chains[chain_of(string, i)].chip, request->command);
+
+		disturbs |= command && command->needs_open_switch;
+	}
+	return disturbs && string->switching.type != SWITCH_NONE;
 }
 
 static struct worker *worker_of(const struct ticket *ticket, size_t chain)
@@ -124,10 +122,7 @@ static int hand_over(struct ticket *ticket)
 	size_t end_module = MIN(ticket->end_module, chain->first_module + chain->n_modules);
 	bool whole_chain = request->kind == AFE_REQUEST_SLEEP || request->kind == AFE_REQUEST_WAKE ||
 			   (request->kind == AFE_REQUEST_COMMAND && !request->command[0]);
-	int r = check_switch_is_open(ticket, chain);
 
-	if (r < 0)
-		return r;
 	if (is_taken(ticket->daemon, worker))
 		return error_set(&ticket->error, -EBUSY, "the chain is busy with another request; try again");
 
@@ -140,6 +135,28 @@ static int hand_over(struct ticket *ticket)
 	return 0;
 }
 
+/* Only the control loop knows that a switch is open and will stay so. Its answer comes back with the ticket. */
+static void order_hold(struct ticket *ticket, enum order_kind kind)
+{
+	if (!service_order(ticket->daemon, &(struct order){ kind, ticket, .string = (size_t)ticket->string_index }))
+		ticket_fail(ticket, -EBUSY, "the control loop has too much to do; try again");
+}
+
+static void finish(struct ticket *ticket)
+{
+	if (ticket->holds_switch)
+		order_hold(ticket, ORDER_RELEASE_HOLD);
+	else
+		ticket_finish(ticket);
+}
+
+static void go_on(struct ticket *ticket)
+{
+	ticket->result = hand_over(ticket);
+	if (ticket->result < 0)
+		finish(ticket);
+}
+
 void module_request_start(struct ticket *ticket)
 {
 	if (ticket->string_index < 0 && ticket->daemon->config->n_strings > 1) {
@@ -149,24 +166,39 @@ void module_request_start(struct ticket *ticket)
 
 	ticket->string_index = MAX(ticket->string_index, 0);
 	ticket->result = choose_modules(ticket);
-	if (ticket->result >= 0)
-		ticket->result = hand_over(ticket);
 	if (ticket->result < 0)
 		ticket_finish(ticket);
+	else if (needs_open_switch(ticket))
+		order_hold(ticket, ORDER_HOLD_OPEN);
+	else
+		go_on(ticket);
+}
+
+void module_request_take_answer(struct ticket *ticket, const struct command_result *result)
+{
+	if (ticket->holds_switch) {
+		ticket_finish(ticket);
+	} else if (result->result < 0) {
+		ticket_fail(ticket, result->result,
+			    "that would leave string %s unprotected; run `bmsctl disconnect` first",
+			    string_of(ticket)->name);
+	} else {
+		ticket->holds_switch = true;
+		go_on(ticket);
+	}
 }
 
 void module_request_advance(struct ticket *ticket)
 {
+	const char *cause = ticket->job.error.text[0] ? ticket->job.error.text : strerror(-ticket->job.result);
+
 	ticket->worker = NULL;
 	ticket->result = MIN(ticket->job.result, 0);
-	if (ticket->result < 0)
-		error_set(&ticket->error, 0, "%s",
-			  ticket->job.error.text[0] ? ticket->job.error.text : strerror(-ticket->result));
-	else if (ticket->next_module < ticket->end_module)
-		ticket->result = hand_over(ticket);
-	else
-		error_set(&ticket->error, 0, "done");
+	if (ticket->result >= 0 && ticket->next_module < ticket->end_module) {
+		go_on(ticket);
+		return;
+	}
 
-	if (!ticket->worker)
-		ticket_finish(ticket);
+	error_set(&ticket->error, 0, "%s", ticket->result < 0 ? cause : "done");
+	finish(ticket);
 }

@@ -5,7 +5,13 @@
 
 #include "bmsd/config_load.h"
 #include "bmsd/log.h"
+#include "bmsd/text.h"
 #include "daemon/daemon.h"
+
+/* The limits go out with the next scan. Even at the longest period this ends before a D-Bus call times out. */
+#define LIMITS_SCANS 2
+#define LIMITS_GRACE_US (2 * US_PER_S)
+#define LATE_CHAINS_SIZE (PACK_MAX_STRINGS * STRING_MAX_CHAINS * (NAME_SIZE + 20))
 
 static void read_file(struct ticket *ticket)
 {
@@ -84,7 +90,41 @@ void reload_take_effect(struct ticket *ticket)
 		if (daemon->publishers[i]->reloaded)
 			daemon->publishers[i]->reloaded(daemon->publishers[i]);
 
+	ticket->config = NULL;
+	ticket->limits_deadline_us = clock_now_us(daemon->clock) + LIMITS_GRACE_US +
+				     LIMITS_SCANS * US_PER_MS * daemon->config->scan_period_ms;
+}
+
+bool reload_has_waited(const struct ticket *ticket)
+{
+	const struct daemon *daemon = ticket->daemon;
+
+	if (!ticket->limits_deadline_us)
+		return false;
+
+	for (size_t i = 0; i < daemon->crew.n_workers; i++)
+		if (!worker_has_programmed(daemon->crew.members[i].worker, daemon->config))
+			return clock_now_us(daemon->clock) >= ticket->limits_deadline_us;
+	return true;
+}
+
+void reload_finish(struct ticket *ticket)
+{
+	const struct crew *crew = &ticket->daemon->crew;
+	const struct config *config = ticket->daemon->config;
+	char late[LATE_CHAINS_SIZE] = "";
+
+	for (const struct crew_member *member = crew->members; member < crew->members + crew->n_workers; member++)
+		if (!worker_has_programmed(member->worker, config))
+			text_append(late, sizeof(late), "%sstring %s, chain %zu", late[0] ? "; " : "",
+				    config->strings[member->string].name, member->chain + 1);
+
+	ticket->result = late[0] ? -EIO : 0;
 	error_set(&ticket->error, 0, "the new settings are in force");
+	if (late[0] && asprintf(&ticket->long_text,
+				"%s, but not every chip has confirmed its limits: %s. They get them once they answer",
+				ticket->error.text, late) < 0)
+		ticket->long_text = NULL;
 	ticket_finish(ticket);
 }
 

@@ -148,6 +148,10 @@ void requests_take_answer(struct ticket *ticket, const struct command_result *re
 		reload_take_effect(ticket);
 		return;
 	}
+	if (ticket->request.kind == REQUEST_MODULE) {
+		module_request_take_answer(ticket, result);
+		return;
+	}
 
 	ticket->result = result->result;
 	error_set(&ticket->error, 0, "%s", result->reason ? result->reason : "done");
@@ -232,7 +236,7 @@ static struct ticket *first_ready(struct daemon *daemon)
 {
 	for (struct ticket *ticket = daemon->tickets; ticket; ticket = ticket->next)
 		if ((ticket->work && atomic_load(&ticket->worked)) ||
-		    (ticket->worker && worker_is_free(ticket->worker)))
+		    (ticket->worker && worker_is_free(ticket->worker)) || reload_has_waited(ticket))
 			return ticket;
 	return NULL;
 }
@@ -242,6 +246,10 @@ void requests_advance(struct daemon *daemon)
 	for (struct ticket *ticket; (ticket = first_ready(daemon));) {
 		if (ticket->worker) {
 			module_request_advance(ticket);
+			continue;
+		}
+		if (!ticket->work) {
+			reload_finish(ticket);
 			continue;
 		}
 

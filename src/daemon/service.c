@@ -1,4 +1,5 @@
 /* The service loop: passes the control loop's news to the store and the publishers, and minds signals and systemd. */
+#include <inttypes.h>
 #include <signal.h>
 #include <string.h>
 #include <systemd/sd-daemon.h>
@@ -8,6 +9,8 @@
 
 #define HOUSEKEEPING_US US_PER_S
 #define HOUSEKEEPING_SLACK_US (50 * US_PER_MS)
+/* The unit's TimeoutStopSec. It counts from the last control cycle, so that a ramp-down of any length fits. */
+#define STOP_TIMEOUT_US (15 * US_PER_S)
 
 /* A latch is announced only once it is on the disk, so that nobody learns of one that a crash then loses. */
 #define LONGEST_HOLD_US US_PER_S
@@ -149,7 +152,12 @@ static void feed_watchdog(struct daemon *daemon)
 {
 	unsigned long cycles = atomic_load(&daemon->channel.cycles);
 
-	if (cycles != daemon->fed_cycles)
+	/* Between slow scans the control loop has nothing to do, so it is asked for a cycle to show that it lives. */
+	if (cycles == daemon->fed_cycles)
+		bell_ring(daemon->channel.control_bell);
+	else if (daemon->stopping)
+		sd_notifyf(0, "WATCHDOG=1\nEXTEND_TIMEOUT_USEC=%" PRIu64, STOP_TIMEOUT_US);
+	else
 		sd_notify(0, "WATCHDOG=1");
 	daemon->fed_cycles = cycles;
 }
@@ -162,6 +170,7 @@ static int on_housekeeping(sd_event_source *source, UNUSED uint64_t due_us, void
 	watch_storage(daemon);
 	lines_reopen(daemon->lines);
 	reload_free_retired(daemon);
+	requests_advance(daemon);
 	sd_event_source_set_enabled(source, SD_EVENT_ONESHOT);
 	return sd_event_source_set_time_relative(source, daemon->housekeeping_us);
 }

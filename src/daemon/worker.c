@@ -20,6 +20,7 @@ struct worker {
 	atomic_bool scan_due, switch_due, stopping;
 	const struct config *_Atomic offered_config;
 	const struct config *_Atomic used_config;
+	const struct config *_Atomic programmed_config; /* the one in use, or NULL while the chips lack it */
 	struct chain_job *_Atomic job;
 };
 
@@ -37,12 +38,29 @@ static void follow_config(struct worker *worker)
 		return;
 
 	afe_chain_set_config(worker->chain, config);
+	atomic_store(&worker->programmed_config, NULL);
 	atomic_store(&worker->used_config, config);
+}
+
+/* A driver programs a module before it measures it. */
+static void note_programmed(struct worker *worker, const struct chain_scan *scan)
+{
+	if (atomic_load(&worker->programmed_config))
+		return;
+
+	for (size_t i = 0; i < scan->n_modules; i++)
+		if (!scan->modules[i].fresh)
+			return;
+	atomic_store(&worker->programmed_config, atomic_load(&worker->used_config));
+	bell_ring(worker->setup.service_bell);
 }
 
 static void scan(struct worker *worker)
 {
-	afe_chain_scan(worker->chain, newest_demand(worker), latest_draft(&worker->scans));
+	struct chain_scan *scan = latest_draft(&worker->scans);
+
+	afe_chain_scan(worker->chain, newest_demand(worker), scan);
+	note_programmed(worker, scan);
 	latest_publish(&worker->scans);
 	bell_ring(worker->setup.control_bell);
 }
@@ -182,6 +200,11 @@ void worker_set_config(struct worker *worker, const struct config *config)
 bool worker_uses_config(struct worker *worker, const struct config *config)
 {
 	return atomic_load(&worker->used_config) == config;
+}
+
+bool worker_has_programmed(struct worker *worker, const struct config *config)
+{
+	return atomic_load(&worker->programmed_config) == config;
 }
 
 void worker_assign(struct worker *worker, struct chain_job *job)

@@ -21,7 +21,7 @@ struct worker_setup {
 	struct platform *platform;
 	struct clock *clock;
 	bool real_time;
-	int control_bell, service_bell; /* rung for a scan, and for a finished job */
+	int control_bell, service_bell; /* rung for a scan, and for a finished job or reload */
 };
 
 int worker_start(const struct worker_setup *setup, struct worker **ret);
@@ -37,5 +37,7 @@ const struct chain_scan *worker_new_scan(struct worker *worker);
 /* For the service loop. */
 void worker_set_config(struct worker *worker, const struct config *config);
 bool worker_uses_config(struct worker *worker, const struct config *config);
+/* Whether every chip of the chain has answered a scan since it was given the limits of this configuration. */
+bool worker_has_programmed(struct worker *worker, const struct config *config);
 void worker_assign(struct worker *worker, struct chain_job *job);
 bool worker_is_free(struct worker *worker);

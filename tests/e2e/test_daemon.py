@@ -1,7 +1,11 @@
 """The daemon's life: start, reload, stop, crash, and its word to systemd."""
 
+import contextlib
+import itertools
+import re
 import signal
 import socket
+from collections import namedtuple
 from pathlib import Path
 
 import pytest
@@ -99,21 +103,122 @@ def test_mosfets_open_after_a_crash_by_command_or_by_the_chips_watchdog(start_ri
         wait_for(lambda: not rig.string()["closed"], "the chip to open its MOSFETs")
 
 
-def test_heartbeat_and_watchdog_follow_the_protection_cycles(workdir, start_rig, start_daemon):
-    heartbeat = line(6)
-    rig = start_rig(contactor_pack(protection={"heartbeat": heartbeat}))
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
-        manager.bind(str(workdir / "notify"))
-        manager.settimeout(30)
-        start_daemon(rig=rig, env={"NOTIFY_SOCKET": workdir / "notify", "WATCHDOG_USEC": 200000})
-        words = []
-        while words.count(b"WATCHDOG=1") < 15:
-            words.append(manager.recv(256))
-        cycles = rig.line(heartbeat)["changes"]
+@pytest.fixture
+def manager(workdir):
+    """Stands in for systemd, with a watchdog of 1 s."""
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
+        listener.bind(str(workdir / "notify"))
+        yield Manager(listener, {"NOTIFY_SOCKET": workdir / "notify", "WATCHDOG_USEC": 1000000})
 
-    assert b"READY=1" in words
-    # It is offered a feed every 50 ms, and may give one only for a cycle, of which there is one every 100 ms.
-    assert cycles >= 15
+
+class Manager(namedtuple("Manager", "listener env")):
+    def words(self, quiet_s=30):
+        """What the daemon says, until it has been quiet for this long."""
+        self.listener.settimeout(quiet_s)
+        with contextlib.suppress(TimeoutError):
+            while True:
+                yield from self.listener.recv(256).decode().split("\n")
+
+    def wait_for(self, word, count=1):
+        assert len(list(itertools.islice((said for said in self.words() if said == word), count))) == count
+
+
+def test_the_watchdog_is_fed_between_slow_scans_and_not_for_a_hung_control_loop(manager, start_rig, start_daemon):
+    heartbeat = line(6)
+    rig = start_rig(pack(string(chain("mc33772c")), protection={"heartbeat": heartbeat, "interlock": line(20)},
+                         scan_period_ms=10000, stale_after_ms=30000))
+    start_daemon(rig=rig, env=manager.env)
+    manager.wait_for("READY=1")
+    manager.wait_for("WATCHDOG=1", 8)
+    assert 1 <= rig.line(heartbeat)["changes"] <= 3, "it was fed only once a scan"
+
+    # The control loop then hangs in reading the interlock. Feeds for earlier cycles may be on their way.
+    with rig.frozen():
+        assert list(itertools.islice(manager.words(quiet_s=2), 10)).count("WATCHDOG=1") <= 3
+    manager.wait_for("WATCHDOG=1")
+
+
+def test_a_long_ramp_down_extends_the_time_to_stop(manager, start_rig, start_daemon):
+    rig = start_rig(pack(string(switch=contactors(ramp_down_ms=60000))))
+    daemon = start_daemon(rig=rig, env=manager.env)
+    daemon.wait_for_state("connected")
+    rig.sim("load -30")
+    daemon.wait_for_status(lambda status: status["current_a"] < -20)
+    daemon.signal(signal.SIGTERM)
+    manager.wait_for("EXTEND_TIMEOUT_USEC=15000000", 3)
+    assert rig.line(COIL)["high"]
+    rig.sim("load off")
+    assert daemon.wait() == 0
+
+
+def test_the_heartbeat_stops_while_a_coil_cannot_be_switched_off(start_rig, start_daemon):
+    heartbeat, far_coil = line(6), line(2, chip="gpiochip1")
+    other = string(chain(bus={"type": "i2c", "device": "/dev/i2c-2"}), name="other",
+                   switch=contactors(positive=far_coil))
+    rig = start_rig(pack(string(switch=contactors()), other, protection={"heartbeat": heartbeat}), keep_outputs=True)
+    daemon = start_daemon(rig=rig)
+    daemon.wait_for_status(lambda status: [item["state"] for item in status["strings"]] == ["connected"] * 2)
+
+    rig.unplug("/dev/gpiochip1")
+    daemon.bmsctl("disconnect", "--string", "other")
+    daemon.wait_for_fault("gpio_failure")
+    # The gate drops every contactor, so no coil may be on when the heartbeat returns.
+    wait_for(lambda: not rig.line(COIL)["high"], "the other coil to go off too")
+    beats, calls = rig.line(heartbeat)["changes"], rig.state()["devices"]["/dev/i2c-1"]["calls"]
+    wait_for(lambda: rig.state()["devices"]["/dev/i2c-1"]["calls"] > calls + 300, "several more scans")
+    assert rig.line(heartbeat)["changes"] == beats
+
+    rig.plug("/dev/gpiochip1")
+    daemon.wait_for_state("connected")
+    assert rig.line(heartbeat)["changes"] > beats and not rig.line(far_coil)["high"]
+
+
+def test_a_reload_answers_once_the_chips_have_the_limits_or_names_the_chain(start_rig, start_daemon):
+    slow = {"scan_period_ms": 500}
+    rig = start_rig(contactor_pack(**slow))
+    daemon = start_daemon(rig=rig)
+    daemon.wait_for_state("connected")
+
+    def reload(trip_v):
+        daemon.rewrite_config(contactor_pack(limits={"cell_overvoltage": {"trip_v": trip_v}}, **slow))
+        return daemon.bmsctl("reload", check=False)
+
+    def thresholds():
+        return [row for row in daemon.json("registers")["rows"] if "CELL_OV" in row["name"]]
+
+    before = thresholds()
+    assert reload(3.55).returncode == 0
+    assert thresholds() != before
+
+    rig.sim("link silent")
+    done = reload(3.6)
+    assert done.returncode == 1 and "in force, but" in done.stderr and "string main, chain 1" in done.stderr
+
+
+def test_warnings_about_the_file_are_printed_by_check_and_logged_at_a_start_and_a_reload(start_daemon):
+    daemon = start_daemon(pack(string(current={"type": "hwmon", "device": "/sys/class/hwmon/hwmon7"})))
+    warning = daemon.bmsctl("check", daemon.config_path).stderr.splitlines()[0]
+    assert re.match(rf"{daemon.config_path}:\d+:\d+: warning: ", warning)
+    assert warning in daemon.json("check", daemon.config_path)["warnings"]
+    daemon.wait_for_log(warning)
+    daemon.bmsctl("reload")
+    wait_for(lambda: daemon.log.count(warning) == 2, "the warning to be repeated")
+
+
+def test_nothing_closes_on_chips_that_were_put_to_sleep(start_rig, start_daemon):
+    rig = start_rig(contactor_pack(auto_connect=False, stale_after_ms=3000))
+    daemon = start_daemon(rig=rig)
+    daemon.wait_for_state("disconnected")
+    daemon.bmsctl("sleep")
+    # The readings from before the sleep stay fresh until stale_after_ms is up.
+    daemon.bmsctl("connect", check=False)
+    daemon.wait_for_fault("afe_communication", "trip")
+    assert rig.string()["closings"] == 0
+
+    daemon.bmsctl("wake")
+    wait_for(lambda: daemon.bmsctl("connect", check=False).returncode == 0, "the chips to answer")
+    daemon.wait_for_state("connected")
+    assert "disconnect` first" in daemon.bmsctl("sleep", check=False).stderr
 
 
 def test_safety_inputs_open_the_contactor(start_rig, start_daemon):

@@ -388,6 +388,30 @@ static void an_interlock_can_be_told_to_wait_for_a_command(UNUSED void **state)
 	assert_string_equal(state_of(f), "connected");
 }
 
+static void a_hold_keeps_the_switch_open_until_the_chips_are_read_again(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR } });
+
+	assert_false(core_hold_open(f->core, 0));
+	command(f, COMMAND_DISCONNECT);
+	run_ms(f, 3000);
+	assert_true(core_hold_open(f->core, 0));
+	assert_int_equal(command(f, COMMAND_CONNECT), 0);
+
+	uint64_t serial = core_memory_serial(f->core);
+
+	run_ms(f, 3000);
+	assert_int_equal(coils(f), 0);
+	core_release_hold(f->core, 0);
+	f->silent[0] = true;
+	run_ms(f, 500);
+	assert_int_equal(coils(f), 0);
+	assert_int_equal(core_memory_serial(f->core), serial);
+	f->silent[0] = false;
+	run_ms(f, 500);
+	assert_int_equal(coils(f), COIL_POSITIVE);
+}
+
 int test_switching(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -405,6 +429,7 @@ int test_switching(void)
 		CASE(current_through_an_open_switch_latches),
 		CASE(a_planned_opening_waits_at_zero_limits),
 		CASE(a_disconnected_string_stays_open_over_a_restart),
+		CASE(a_hold_keeps_the_switch_open_until_the_chips_are_read_again),
 		CASE(separate_relays_keep_the_curing_direction),
 		CASE(a_contactor_closes_on_a_short_only_until_the_trip_latches),
 		CASE(a_latch_can_be_cleared_once_its_sensor_is_out_of_the_file),
