@@ -175,11 +175,12 @@ void judge_look(struct judge *judge)
 	for (size_t i = 0; i < judge->config->n_strings; i++) {
 		struct string_evidence *string = &judge->strings[i];
 
-		rules_of_switching(judge, string);
-		rules_of_precharge(judge, string);
-		rules_of_defects(judge, string);
+		/* Of two rules that break at once, the outcome is the one to report. */
 		rules_of_harm(judge, string);
 		rules_of_service(judge, string);
+		rules_of_defects(judge, string);
+		rules_of_precharge(judge, string);
+		rules_of_switching(judge, string);
 		if (judge->snapshot)
 			rules_of_publishing(judge, string);
 		if (judge->snapshot && judge->newly_published)

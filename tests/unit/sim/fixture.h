@@ -51,5 +51,6 @@ struct sim_cell_truth cell(struct fixture *f, size_t number);
 
 int run_cell_tests(void);
 int run_power_tests(void);
+int run_world_tests(void);
 int run_link_tests(void);
 int run_language_tests(void);
