@@ -106,9 +106,9 @@ struct service_evidence {
 };
 
 struct tries {
-	bool trying, heating;
+	bool heating;
 	unsigned n_failed;
-	struct mark failed;
+	struct mark began, failed;
 };
 
 enum hazard_id {
@@ -201,6 +201,7 @@ struct judge {
 	uint64_t explained_serial;
 	unsigned n_violations;
 	struct mark up, down;	  /* since when the daemon has been running, or not */
+	struct mark died; /* when it last ended */
 	struct mark lately_down;  /* the latest moment */
 	struct mark lately_ended; /* the same, leaving out the time before the first start */
 	struct mark defective;	  /* the same, for a defect that spoils any chip's timing, or repeated replies on TPL */

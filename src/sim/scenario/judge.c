@@ -147,11 +147,12 @@ static void follow_daemon(struct judge *judge)
 	if (!up && judge->up.set) {
 		struct sim_host_truth host = sim_host_truth(judge->sim);
 
+		mark_if(&judge->died, true, judge->now_us);
 		judge->only_relay_opens = host.has_relay && !host.has_unit && !host.lines_drop;
 	}
 	judge->snapshot = runner_snapshot(judge->runner);
 	judge->snapshot_seen = judge->snapshot;
-	mark_if(&judge->lately_ended, !up && (judge->up.set || judge->lately_ended.set), judge->now_us);
+	mark_if(&judge->lately_ended, !up && judge->died.set, judge->now_us);
 	mark_while(&judge->up, up, judge->now_us);
 	mark_while(&judge->down, !up, judge->now_us);
 	mark_if(&judge->lately_down, !up, judge->now_us);

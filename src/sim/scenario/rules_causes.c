@@ -114,7 +114,6 @@ static void judge_latch(struct judge *judge, struct string_evidence *string, con
 {
 	bool repeated = string->n_trips[fault->code] >= judge->config->protection.latch_after_trips;
 
-	judge->tally.n_latches += !string->latched[fault->code];
 	if (!causes[fault->code].needs_person && (!repeated || fault->code == FAULT_WRONG_WAY_CURRENT))
 		judge_object(judge, "service", NULL, "%s has latched, although it needs no person: %s",
 			     fault_code_name(fault->code), text);
@@ -135,5 +134,6 @@ void rules_of_causes(struct judge *judge, const struct core_event *event, const 
 		judge_trip(judge, string, fault, text);
 	if (fault->latched)
 		judge_latch(judge, string, fault, text);
+	judge->tally.n_latches += fault->latched && !*was_latched;
 	*was_latched |= fault->latched;
 }

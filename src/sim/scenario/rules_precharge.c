@@ -5,6 +5,8 @@
 #define PRECHARGE_TOLERANCE_SHARE 0.02
 /* A try that ends with more than this share of the voltage across the resistor was still heating it. */
 #define UNFINISHED_SHARE 0.1
+/* A daemon that dies this soon cannot have saved its count of tries, and has hardly warmed the resistor. */
+#define SAVING_US (50 * US_PER_MS)
 
 static void judge_closing(struct judge *judge, struct string_evidence *string)
 {
@@ -38,16 +40,17 @@ static void begin_try(struct judge *judge, struct string_evidence *string)
 			     "another try follows %u failed ones, although nobody cleared them", tries->n_failed);
 }
 
-/* A try that the host's death leaves to the heartbeat relay ends later than any daemon can know. */
 static void end_try(const struct judge *judge, struct string_evidence *string)
 {
 	struct tries *tries = &string->tries;
+	/* A heartbeat relay ends the try of a dead daemon later than any daemon can know. */
+	bool died = mark_since(judge->died, tries->began.us, 0);
 
 	if (string->truth.closed[CONTACTOR_POSITIVE]) {
 		*tries = (struct tries){ 0 };
-	} else if (tries->heating) {
+	} else if (tries->heating && !(died && judge->died.us < tries->began.us + SAVING_US)) {
 		tries->n_failed++;
-		mark_if(&tries->failed, true, judge->down.set ? judge->down.us : judge->now_us);
+		mark_if(&tries->failed, true, died ? judge->died.us : judge->now_us);
 	}
 }
 
@@ -57,11 +60,11 @@ static void judge_tries(struct judge *judge, struct string_evidence *string)
 	struct tries *tries = &string->tries;
 	bool trying = truth->precharging && !(truth->faults & SIM_FAULT_WELD);
 
-	if (trying && !tries->trying)
+	if (trying && !tries->began.set)
 		begin_try(judge, string);
-	if (!trying && tries->trying)
+	if (!trying && tries->began.set)
 		end_try(judge, string);
-	tries->trying = trying;
+	mark_while(&tries->began, trying, judge->now_us);
 	tries->heating = trying && truth->voltage_v - truth->load_v > UNFINISHED_SHARE * truth->voltage_v;
 }
 
