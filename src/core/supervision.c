@@ -18,7 +18,8 @@
 /* Shares of the capacity. Together with the one try that overdraws them, they stay under 0.5 % a day. */
 #define WRONG_WAY_RESERVE 0.001
 #define WRONG_WAY_PER_DAY 0.002
-#define SURELY_WRONG_WAY_C 0.05
+/* No noise is taken to be this large. */
+#define SURELY_WRONG_WAY_C 0.08
 
 /* How much worse the tripped cell may get: less, the nearer that takes it to 0.1 V past its limit. */
 #define WORSE_V 0.03
@@ -214,12 +215,13 @@ static bool sensor_shows_wrong_way(const struct string_state *string, unsigned b
 {
 	const struct witness *witness = &string->witness;
 	const struct sample *current = &string->readings.current;
-	double plain_a = fmin(string_trickle_a(string), SURELY_WRONG_WAY_C * string->config->cell.capacity_ah);
+	double plain_a = fmin(string_trickle_a(string) + 3 * witness->current_jitter.value,
+			      fmax(SURELY_WRONG_WAY_C * string->config->cell.capacity_ah, string_faint_a(string)));
 	/* The smoothed reading holds the precharge for a while. */
 	bool settled = witness->now.at_us >= since_us + (uint64_t)(witness_delay_s(witness) * US_PER_S);
 
 	return (current->taken_us >= since_us &&
-		barred_a(string, barred, current->value) > plain_a + 3 * witness->current_jitter.value) ||
+		barred_a(string, barred, current->value) > plain_a) ||
 	       (settled && barred_a(string, barred, witness->now.current_a) >
 				   string_faint_a(string) + witness->current_jitter.value);
 }

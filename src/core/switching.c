@@ -73,6 +73,11 @@ static void step_open(struct string_state *string, unsigned permitted, bool may_
 		return;
 	if (exposed && !supervision_may_close(string, exposed, neighbours))
 		return;
+	/* This is the last chance to see the sensor without current. If it reads one, check_current() will say so. */
+	if (fabs(string->readings.current.value) > string->config->protection.idle_current_a)
+		return;
+	if (!switching->zeroed_us && known(string->readings.current.value))
+		switching->zero_a = string->readings.current.value;
 
 	switching->directions = permitted;
 	switching->load_before_v = unfed_load_v(string);

@@ -10,6 +10,9 @@
 #define LEAST_SMOOTHING_S 0.6
 #define MOST_SMOOTHING_S 2.0
 #define JITTER_S 10.0
+/* Ripple in the cells sets in with its load. A sensor's noise is always there, unlike a quick run of steps. */
+#define RIPPLE_RISE_S 1.0
+#define NOISE_RISE_S 60.0
 
 /* The youngest moments are this many smoothing times apart, and each older pair four times as far. */
 #define YOUNGEST_SPACING 3.3
@@ -78,15 +81,17 @@ static void smooth(struct smoothed *smoothed, double value, double share)
 	smoothed->value += share * (smoothed->half - smoothed->value);
 }
 
-static void follow_jitter(struct jitter *jitter, double value, double step_s)
+static void follow_jitter(struct jitter *jitter, double value, double step_s, double rise_s)
 {
-	double change = fabs(value - jitter->previous), lasting = MIN(change, jitter->change);
-	/* It rises quickly, since ripple sets in with its load. */
-	double constant_s = lasting > jitter->value ? JITTER_S / 10 : JITTER_S;
+	double change = value - jitter->previous, bend = fabs(change - jitter->change);
+	double lasting = MIN(bend, MIN(jitter->bends[0], jitter->bends[1]));
+	double constant_s = lasting > jitter->value ? rise_s : JITTER_S;
 
 	jitter->value += lag_share(step_s, constant_s) * (lasting - jitter->value);
 	jitter->previous = value;
 	jitter->change = change;
+	jitter->bends[1] = jitter->bends[0];
+	jitter->bends[0] = bend;
 }
 
 static double common_change_v(const struct witness *witness, const double *cell_v)
@@ -148,8 +153,8 @@ static void take(struct witness *witness, const struct string_snapshot *string, 
 
 	witness->common_v += common_change_v(witness, string->cell_v);
 	memcpy(witness->previous_v, string->cell_v, witness->n_cells * sizeof(double));
-	follow_jitter(&witness->cell_jitter, witness->common_v, step_s);
-	follow_jitter(&witness->current_jitter, summary->current_a, step_s);
+	follow_jitter(&witness->cell_jitter, witness->common_v, step_s, RIPPLE_RISE_S);
+	follow_jitter(&witness->current_jitter, summary->current_a, step_s, NOISE_RISE_S);
 	smooth(&witness->cells, witness->common_v, share);
 	smooth(&witness->current, summary->current_a, share);
 	smooth(&witness->temperature, mean_temperature_c(summary), share);

@@ -14,9 +14,9 @@ struct smoothed {
 	double half, value;
 };
 
-/* How much a reading changes from scan to scan. One step does not count, since it changes only once. */
+/* Noise and ripple in a reading. A ramp does not bend its course, and a step bends it only twice. */
 struct jitter {
-	double previous, change, value;
+	double previous, change, bends[2], value;
 };
 
 /* What the cells and the sensor said at one time. */
