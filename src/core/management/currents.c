@@ -13,8 +13,6 @@
 #define TAPER_LEAST_SHARE 0.3
 /* A charger that is late by less than this time over e settles without overshooting; 45 s late, it just does. */
 #define FORESIGHT_S 125.0
-/* At this rate the knee takes long enough for the resistance to give warning. */
-#define LEAST_FORESEEN_C 0.2
 /* The current has ended by the time a temperature trips. */
 #define STOP_AHEAD_K 0.5
 #define SHARE_S 10.0
@@ -93,7 +91,7 @@ static double foreseen_a(const struct limit_input *input, double cell_v, double 
 	double drop_v = tracker->circuit.fast_v + tracker->circuit.slow_v;
 	double room = fabs(rested_soc(profile, bound_v) - rested_soc(profile, cell_v - drop_v));
 
-	return fmax(room * S_PER_H / FORESIGHT_S, LEAST_FORESEEN_C) * input->config->cell.capacity_ah;
+	return room * input->config->cell.capacity_ah * S_PER_H / FORESIGHT_S;
 }
 
 /* What flows now, plus what would use up the room that the extreme cell has left. */

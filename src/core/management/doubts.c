@@ -200,6 +200,12 @@ void doubts_reopen(struct tracker *tracker)
 	}
 }
 
+void doubts_reopen_model(struct tracker *tracker)
+{
+	for (EACH_MEMBER(member, &tracker->bank))
+		doubt_model(tracker, &member->filter);
+}
+
 static double noise_v2(const struct tracker *tracker)
 {
 	const struct circuit *circuit = &tracker->circuit;

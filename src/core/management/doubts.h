@@ -13,5 +13,7 @@ void doubts_start(struct tracker *tracker, const struct tracker_reading *reading
 void doubts_advance(struct tracker *tracker);
 /* Doubts the sensor and the capacity afresh, and forgets the charge. */
 void doubts_reopen(struct tracker *tracker);
+/* The same for the model's errors alone. */
+void doubts_reopen_model(struct tracker *tracker);
 /* How the states show in a reading, at the tracker's circuit. Also sets `slip_sigma` and `unseen_v`. */
 struct observation doubts_observation(struct tracker *tracker, const struct tracker_reading *reading);

@@ -17,6 +17,8 @@
 #define MOST_BIAS_SIGMAS 1.5
 #define PLATEAU_SOC 0.95
 #define KNEE_SOC 0.99
+#define KNEE_SIGMA 0.01
+#define KNEE_SIGMAS 2.0
 #define FIRST_PASS_S (12 * S_PER_H)
 #define LONGEST_BLIND_S 0.5
 #define LEAST_SWING 0.5
@@ -162,16 +164,30 @@ static struct range possible_soc(const struct tracker *tracker, double voltage_v
 			       fmin(curve_soc(&tracker->curve, voltage_v + margin_v) + reach, 1) };
 }
 
-static bool is_surprising(const struct tracker *tracker, double voltage_v)
+static bool is_impossible(const struct tracker *tracker, double voltage_v)
 {
 	struct range range = possible_soc(tracker, voltage_v);
 	double soc = clamp(tracker->soc.mean, 0, 1), reach = SURPRISE_SIGMAS * tracker->soc.sigma;
 
-	/* A knee can come so gently that each reading is put down to the model, until its error is past belief. */
-	bool excused = tracker->history.lag_c[MODEL_LAGS - 1] > 0 && tracker->belief.x[X_BIAS] > MOST_BIAS_SIGMAS &&
-		       soc < PLATEAU_SOC && curve_soc(&tracker->curve, voltage_v) > KNEE_SOC;
+	return soc + reach < range.low || soc - reach > range.high;
+}
 
-	return excused || soc + reach < range.low || soc - reach > range.high;
+/* A knee can come so gently that each reading is put down to the model, until its error is past belief. */
+static bool has_missed_knee(const struct tracker *tracker, double voltage_v)
+{
+	return tracker->history.lag_c[MODEL_LAGS - 1] > 0 && tracker->belief.x[X_BIAS] > MOST_BIAS_SIGMAS &&
+	       tracker->soc.mean < PLATEAU_SOC && curve_soc(&tracker->curve, voltage_v) > KNEE_SOC;
+}
+
+/* The count was within its own doubt, so what it is off by tells of the sensor. */
+static void take_knee(struct tracker *tracker, double voltage_v)
+{
+	double soc = curve_soc(&tracker->curve, voltage_v);
+
+	doubts_reopen_model(tracker);
+	for (EACH_MEMBER(member, &tracker->bank))
+		member->log_weight += filter_measure(&member->filter, X_SOC, soc, square(KNEE_SIGMA));
+	conclude(tracker);
 }
 
 static void spread(struct tracker *tracker, double voltage_v, double hint)
@@ -188,7 +204,7 @@ static void spread(struct tracker *tracker, double voltage_v, double hint)
  */
 static bool admit(struct tracker *tracker, double voltage_v, double step_s)
 {
-	if (!known(voltage_v) || !is_surprising(tracker, voltage_v)) {
+	if (!known(voltage_v) || !(is_impossible(tracker, voltage_v) || has_missed_knee(tracker, voltage_v))) {
 		tracker->surprised_s = 0;
 		return known(voltage_v);
 	}
@@ -198,6 +214,10 @@ static bool admit(struct tracker *tracker, double voltage_v, double step_s)
 		return false;
 
 	tracker->surprised_s = 0;
+	if (!is_impossible(tracker, voltage_v) && KNEE_SOC - tracker->soc.mean < KNEE_SIGMAS * tracker->soc.sigma) {
+		take_knee(tracker, voltage_v);
+		return false;
+	}
 	doubts_reopen(tracker);
 	tracker->deviation_v.mean = 0;
 	spread(tracker, voltage_v, tracker->soc.mean);
