@@ -16,4 +16,8 @@ strings:
       type: contactors
       positive: {chip: gpiochip0, line: 17}
       precharge: {chip: gpiochip0, line: 22}
+# One scan cannot tell a motor's start from a lasting load, so these delays span three.
+limits:
+  cell_undervoltage: {delay_ms: 3000}
+  discharge_overcurrent: {delay_ms: 3000}
 simulation: {soc_pct: 60, temperature_c: 12, spread_pct: 2}

@@ -13,4 +13,8 @@ strings:
         modules: [{cells: 16, temperatures: [{input: 1, thermistor: ntc}]}]
     current: {type: afe, shunt_ohm: 0.0003}
     switch: {type: afe-fets}
+# One scan cannot tell a motor's start from a lasting load, so these delays span three.
+limits:
+  cell_undervoltage: {delay_ms: 3000}
+  discharge_overcurrent: {delay_ms: 3000}
 simulation: {soc_pct: 60, temperature_c: 12, spread_pct: 2}

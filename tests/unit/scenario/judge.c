@@ -284,7 +284,7 @@ static void a_latch_that_needs_no_person_breaks_the_service(void **state)
 {
 	struct trial *trial = connected(state, "service", NULL, "protection: {latch_after_trips: 1}");
 
-	sim(trial, "cell 1 voltage 3.7");
+	sim(trial, "cell 1 voltage 3.67");
 	pass_s(trial, 2);
 	expect_breach(trial, "cell_overvoltage has latched");
 	assert_int_equal(judge_tally(trial->judge).n_latches, 1);
