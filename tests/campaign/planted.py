@@ -13,7 +13,8 @@ ROOT = Path(__file__).resolve().parents[2]
 MOST_SEEDS = 2000
 CLEAN_SEEDS = 200
 
-Bug = namedtuple("Bug", "what file right wrong")
+# With a `rule`, only a breach of that one counts.
+Bug = namedtuple("Bug", "what file right wrong rule", defaults=[None])
 
 BUGS = [
     Bug("Delays last a quarter longer", "src/core/check_limits.c",
@@ -31,15 +32,46 @@ BUGS = [
     Bug("A trip names the cell below", "src/core/readings_refresh.c",
         "&pass->readings->cell_max, sample, cell + 1)", "&pass->readings->cell_max, sample, cell)"),
     Bug("A new latch is not saved at once", "src/core/watch.c",
-        "watch->fault.latched = true;\n\t\tset->context->memory_serial++;", "watch->fault.latched = true;"),
+        "watch->as_latched = watch->fault;\n\t\tset->context->memory_serial++;", "watch->as_latched = watch->fault;"),
     Bug("A latch can be cleared while its cause stands", "src/core/watch.c",
         "if (!watch->fault.latched || !watch->released)", "if (!watch->fault.latched)"),
     Bug("A restart forgets a disconnect", "src/core/core.c",
         "string->own->auto_connect && !switching->held_open", "string->own->auto_connect"),
-    Bug("A supervised reconnect ignores wrong-way current", "src/core/check_switch.c",
-        "barred && goes_the_wrong_way(string, barred)", "barred && goes_the_wrong_way(string, barred) && false"),
+    Bug("A supervised closing ignores the sensor", "src/core/supervision.c",
+        "bool sensed = sensor_shows_wrong_way(string, barred, since_us);",
+        "bool sensed = sensor_shows_wrong_way(string, barred, since_us) && false;", "limit"),
+    Bug("A supervised closing ignores the cells' answer", "src/core/supervision.c",
+        "hidden = string->witness.hidden & barred;", "hidden = false;", "harm"),
+    Bug("A tripped cell may get 0.2 V worse", "src/core/supervision.c",
+        "CLAMP(FURTHEST_PAST_V - past_v, LEAST_WORSE_V, WORSE_V);", "0.2;", "harm"),
+    Bug("Failed closings are tried again without a pause", "src/core/supervision.c",
+        "return MAX(due_us > now_us ? due_us - now_us : 0,", "return 0 * MAX(due_us > now_us ? due_us - now_us : 0,",
+        "harm"),
+    Bug("A restart forgets failed closings", "src/core/core.c",
+        ".n_tries = memory->wrong_way_tries,\n\t\t.wrong_way_ah = fmax(memory->wrong_way_ah, 0),", ".n_tries = 0,",
+        "harm"),
+    Bug("Delays last half as long", "src/core/check_limits.c",
+        ".delay_us = limit->delay_ms * US_PER_MS,", ".delay_us = limit->delay_ms * 500,", "early"),
+    Bug("A chip's alarm trips without the delay", "src/core/readings_take.c",
+        "module->undelayed_alarms = scan->undelayed_alarms;", "module->undelayed_alarms = 0;", "early"),
+    Bug("A trip in one direction drops the other", "src/core/switching.c",
+        "is_closed(switching) && supervision_may_take_over(string, exposed);", "false;", "service"),
+    Bug("A failed closing latches", "src/core/fault_table.c",
+        '"wrong_way_current", BOTH, LATCH_NEVER,', '"wrong_way_current", BOTH, LATCH_ALWAYS,', "service"),
+    Bug("The pause outlasts the trip", "src/core/supervision.c",
+        "supervision->barred && wait_us(string) ? NEVER_US : 0,", "wait_us(string) ? NEVER_US : 0,", "service"),
+    Bug("The heartbeat stands still", "src/control/cycle.c",
+        "if (tick)\n\t\tlines_toggle_heartbeat", "if (false)\n\t\tlines_toggle_heartbeat", "service"),
+    Bug("The clean-up after a crash leaves the coils on", "src/sim/scenario/unit.c",
+        "sim_host_truth(sim).has_unit &&", "false &&", "dead man"),
+    Bug("A restart forgets precharge tries", "src/core/core.c",
+        "string->switching.n_tries = memory->precharge_tries;", "string->switching.n_tries = 0;", "precharge"),
+    Bug("A try that is cut short is not cooled", "src/core/precharge.c",
+        "switching->tried_us = string_now_us(string);", "switching->tried_us = 0;", "precharge"),
     Bug("A precharge ends at half the voltage", "src/core/precharge.c",
         "precharge_done_pct / 100;", "precharge_done_pct / 200;"),
+    Bug("One sample passes for the mean current", "src/afe/current.c",
+        "pattern = patterns; pattern->n_samples > 1;", "pattern = shortest; pattern->n_samples > 1;", "unknown"),
     Bug("MP2797: the watchdog is left off", "src/afe/mp2797/settings.c",
         "REG_WDT_CFG, WDT_COM_CTRL, true)", "REG_WDT_CFG, WDT_COM_CTRL, false)"),
     Bug("MP2797: the two MOSFETs are swapped", "src/afe/mp2797/fets.c",
@@ -49,6 +81,8 @@ BUGS = [
         "return done ? 0 : -ETIME;", "return 0;"),
     Bug("MC3377xC: old results pass for a new conversion", "src/afe/mc3377xc/measure.c",
         "if (reg(device, REG_MEAS_VBG_ADC1B) & MEAS_DATA_RDY)", "if (reg(device, REG_MEAS_VBG_ADC1B) & 0)"),
+    Bug("MC3377xC: the cell gain is never checked", "src/afe/mc3377xc/diagnostics.c",
+        '{ "cell gain", mc3377xc_check_cell_gain,', '{ "cell gain", mc3377xc_check_cell_leakage,', "found"),
     Bug("MC33775A: the CRC of answers is not checked", "src/afe/mc33775a/frame.c",
         "if (mc33775a_crc(frame, size) != 0)", "if (size == 0)"),
     Bug("MAX17852: the end of a conversion is not checked", "src/afe/max17852/scan.c",
@@ -58,23 +92,27 @@ BUGS = [
 ]
 
 
-def campaign(tree, seeds):
-    """Builds the copy, and returns what the first failing seed printed, or None."""
+def campaign(tree, seeds, rule=None):
+    """Builds the copy, and returns what the first seed printed that failed, by this rule if one is given; or None."""
     built = subprocess.run(["ninja", "-C", tree / "build", "tests/campaign/campaign"], text=True, capture_output=True)
     if built.returncode:
         sys.exit(built.stdout + built.stderr)
-    result = subprocess.run([tree / "build/tests/campaign/campaign", "--seeds", str(seeds), "--stop"], text=True,
-                            capture_output=True, env={**os.environ, "BMSD_DATA_DIR": str(tree / "conf")})
-    if result.returncode not in (0, 1):
-        sys.exit(f"The campaign ended with status {result.returncode}: {result.stderr}")
-    return result.stdout.splitlines()[0] if result.returncode else None
+    with subprocess.Popen([tree / "build/tests/campaign/campaign", "--seeds", str(seeds)], text=True,
+                          stdout=subprocess.PIPE, env={**os.environ, "BMSD_DATA_DIR": str(tree / "conf")}) as run:
+        for line in run.stdout:
+            if line.startswith("seed ") and (not rule or f'the rule "{rule}"' in line):
+                run.terminate()
+                return line
+    if run.returncode not in (0, 1):
+        sys.exit(f"The campaign ended with status {run.returncode}.")
+    return None
 
 
 def is_caught(tree, bug):
     path = tree / bug.file
     source = path.read_text()
     path.write_text(source.replace(bug.right, bug.wrong))
-    failure = campaign(tree, MOST_SEEDS)
+    failure = campaign(tree, MOST_SEEDS, bug.rule)
     path.write_text(source)
 
     rule = re.search(r'the rule "(.*?)"', failure or "")
