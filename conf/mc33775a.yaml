@@ -36,7 +36,8 @@ strings:
             aux:
               - {name: resistors, pin: 3, type: temperature, thermistor: ntc10k}
               - {name: fan, pin: 7, type: output}
-    current: {type: hwmon, device: /sys/class/hwmon/hwmon2}   # the chip measures no current; an INA228 does
+    # The chip measures no current. An INA226 does, up to 81.92 mV over its shunt.
+    current: {type: hwmon, device: /sys/class/hwmon/hwmon2, shunt_ohm: 0.0001, range_a: 819}
     switch:
       type: contactors
       positive:  {chip: gpiochip0, line: 17}

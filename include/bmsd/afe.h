@@ -41,9 +41,10 @@ struct afe_chip {
 	bool may_have_no_cells;
 	bool has_bus_bars;
 	uint16_t (*default_channels)(unsigned n_cells);
-	uint16_t temperature_pins;	   /* bit n is pin n of the data sheet */
-	uint16_t aux_pins[AUX_TYPE_COUNT]; /* the same, for each use */
-	bool temperature_pins_apart;	   /* NTC n and GPIO n are different pins */
+	uint16_t temperature_pins;	    /* bit n is pin n of the data sheet */
+	uint16_t aux_pins[AUX_TYPE_COUNT];  /* the same, for each use */
+	bool temperature_pins_apart;	    /* NTC n and GPIO n are different pins */
+	double cell_range_v, stack_range_v; /* a reading this high is at the end of the range */
 	/* The largest shunt voltage it measures with these options; NULL without a current channel. */
 	double (*shunt_range_v)(const struct chain_config *chain);
 	bool has_fets, has_shutdown_pin, has_reset_pin;
@@ -119,6 +120,14 @@ void afe_chain_switch(struct afe_chain *chain, const struct chain_demand *demand
 /* -EOPNOTSUPP if the chip cannot do it. A self-test that ran returns 0, and its rows say what failed. */
 int afe_chain_request(struct afe_chain *chain, const struct afe_request *request, struct report *report,
 		      struct error *error);
+
+#define AFE_UNFINISHED 1
+/*
+ * The same for a chain that is being scanned: it does only what fits before the next scan is due. AFE_UNFINISHED asks
+ * for another call with the same arguments after that scan.
+ */
+int afe_chain_request_between_scans(struct afe_chain *chain, const struct afe_request *request, struct report *report,
+				    struct error *error);
 
 struct afe_probe_result {
 	size_t n_modules;

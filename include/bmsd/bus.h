@@ -90,6 +90,8 @@ struct gpio_port {
 struct current_port {
 	int (*read)(struct current_port *port, double *current_a);
 	void (*close)(struct current_port *port);
+	/* The shunt that the sensor's driver reckons with at present. NULL if it does not say. */
+	int (*read_shunt)(struct current_port *port, double *shunt_ohm);
 };
 
 /* Opening is safe from any thread, and on failure the error names the device and the likely remedy. */

@@ -109,7 +109,8 @@ enum current_type { CURRENT_NONE, CURRENT_AFE, CURRENT_HWMON };
 struct current_config {
 	enum current_type type;
 	size_t chain, module; /* afe: the chain, and the module within it; hwmon: chain 0 reads the sensor */
-	double shunt_ohm;
+	double shunt_ohm;     /* hwmon: UNKNOWN if the kernel's value is to be trusted */
+	double range_a;	      /* hwmon: the most that it can read, or UNKNOWN */
 	bool invert;
 	char device[PATH_SIZE]; /* hwmon: a currN_input file, or the directory that holds curr1_input */
 };

@@ -29,7 +29,10 @@ struct module_scan {
 	double temperature_c[MODULE_MAX_TEMPERATURES];
 	uint8_t thermistors_open, thermistors_shorted; /* a bit per configured temperature */
 	double aux[MODULE_MAX_AUX];		       /* scaled volts, a ratio, degrees, or 0 and 1 */
-	double stack_v;				       /* across the module's cells, by a channel of its own */
+	uint16_t
+		cells_clipped; /* a bit per cell that reads the top of the chip's range, and may be any amount higher */
+	bool stack_clipped;
+	double stack_v; /* across the module's cells, by a channel of its own */
 	double die_c;
 	uint16_t balancing; /* a bit per cell that the chip confirms it is bleeding between scans */
 	double bleed_duty;  /* the share of the time for which those cells conduct */
@@ -50,7 +53,8 @@ struct chain_scan {
 	double counted_a;     /* the coulomb counter's mean since the previous scan, where it covered all that time */
 	double load_v;	      /* behind the switch, from a pin that the chip has for it */
 	enum fet_state charge_fet, discharge_fet;
-	bool asleep; /* on request, so that nothing is fresh */
+	uint64_t fets_hold_us; /* for so long after taken_us; without more scans the chip's watchdog then opens them */
+	bool asleep;	       /* on request, so that nothing is fresh */
 	size_t n_modules;
 	struct module_scan modules[];
 };

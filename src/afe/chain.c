@@ -160,11 +160,21 @@ static void forget_readings(struct chain_scan *scan, size_t n_modules, uint64_t 
 }
 
 /* It follows a shorter scan at once, and longer ones slowly. */
-static void note_duration(struct afe_chain *chain, uint64_t duration_us)
+static void note_duration(uint64_t *usual_us, uint64_t duration_us)
 {
-	uint64_t crept_us = chain->plain_scan_us + chain->plain_scan_us / CREEP_DIVISOR + 1;
+	*usual_us = *usual_us ? MIN(duration_us, *usual_us + *usual_us / CREEP_DIVISOR + 1) : duration_us;
+}
 
-	chain->plain_scan_us = chain->plain_scan_us ? MIN(duration_us, crept_us) : duration_us;
+static void mark_clipped(const struct chain_config *config, struct chain_scan *scan)
+{
+	for (size_t i = 0; i < config->n_modules; i++) {
+		struct module_scan *module = &scan->modules[i];
+
+		for (size_t cell = 0; cell < config->modules[i].n_cells; cell++)
+			if (module->cell_v[cell] >= config->chip->cell_range_v)
+				module->cells_clipped |= BIT(cell);
+		module->stack_clipped = module->stack_v >= config->chip->stack_range_v;
+	}
 }
 
 static void scan_chips(struct afe_chain *chain, const struct chain_demand *demand, struct chain_scan *scan)
@@ -174,6 +184,7 @@ static void scan_chips(struct afe_chain *chain, const struct chain_demand *deman
 	if (r >= 0) {
 		scan->taken_us = clock_now_us(chain->context.clock);
 		r = chain->driver->scan(chain->afe, demand, scan, &chain->failure);
+		mark_clipped(chain->context.chain, scan);
 	}
 	if (r < 0) {
 		afe_scan_problem(scan, "%s", chain->failure.text);
@@ -181,12 +192,13 @@ static void scan_chips(struct afe_chain *chain, const struct chain_demand *deman
 		return;
 	}
 	chain->retry_pause_us = 0;
-	note_duration(chain, clock_now_us(chain->context.clock) - scan->taken_us);
+	note_duration(&chain->plain_scan_us, clock_now_us(chain->context.clock) - scan->taken_us);
 }
 
 void afe_chain_scan(struct afe_chain *chain, const struct chain_demand *demand, struct chain_scan *scan)
 {
-	forget_readings(scan, chain->context.chain->n_modules, clock_now_us(chain->context.clock));
+	chain->scanned_us = clock_now_us(chain->context.clock);
+	forget_readings(scan, chain->context.chain->n_modules, chain->scanned_us);
 
 	scan->asleep = chain->phase == CHAIN_ASLEEP;
 	if (scan->asleep)
@@ -197,6 +209,8 @@ void afe_chain_scan(struct afe_chain *chain, const struct chain_demand *demand, 
 		scan_chips(chain, demand, scan);
 
 	afe_chain_read_hwmon(chain, scan);
+	if (chain->phase == CHAIN_RUNNING)
+		note_duration(&chain->whole_scan_us, clock_now_us(chain->context.clock) - chain->scanned_us);
 }
 
 void afe_chain_switch(struct afe_chain *chain, const struct chain_demand *demand)

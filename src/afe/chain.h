@@ -11,12 +11,16 @@ struct afe_chain {
 	const struct afe_driver *driver;
 	struct afe *afe;
 	struct current_port *hwmon;
+	double hwmon_scale;
 	struct afe_ripple ripple; /* on that sensor */
 	enum chain_phase phase;
 	bool limits_outdated;
 	uint64_t retry_at_us, retry_pause_us;
-	uint64_t plain_scan_us; /* how long the chips take for a scan without a diagnostic; 0 before the first */
-	struct error failure;	/* why it is not running */
+	uint64_t scanned_us; /* when the latest scan began */
+	/* How long a scan without a diagnostic takes, for the chips alone and in all; 0 before the first. */
+	uint64_t plain_scan_us, whole_scan_us;
+	struct afe_steps steps;
+	struct error failure; /* why it is not running */
 };
 
 /* The lines, and then the driver's ports. */

@@ -3,6 +3,9 @@
 
 #include "bmsd/afe.h"
 
+/* From this share of its range on, a reading is at the end of it: the last two codes of the coarsest converter. */
+#define TOP_OF_RANGE (1 - 2.0 / 4096)
+
 /* Owned by the chain and alive as long as the driver. A reload swaps the three configuration pointers. */
 struct afe_context {
 	const struct config *config;
@@ -17,6 +20,17 @@ struct afe_context {
 	/* The level each auxiliary output should have, a bit per module_config.aux entry; start() restores them. */
 	uint8_t outputs[CHAIN_MAX_MODULES];
 };
+
+/* How far a request has come, and how much time it has before the next scan. */
+struct afe_steps {
+	unsigned next; /* 0 in the first call; the driver counts */
+	struct clock *clock;
+	uint64_t deadline_us;
+	bool best_chance; /* no gap between two scans is much longer, so the first step runs whatever it takes */
+};
+
+/* If not, the driver leaves the chips fit for a scan and returns AFE_UNFINISHED. */
+bool afe_step_fits(struct afe_steps *steps, uint64_t duration_us);
 
 /* Each driver defines this for itself. */
 struct afe;
@@ -48,10 +62,12 @@ struct afe_driver {
 	/* MOSFETs and balancing off, as far as the chips answer. */
 	void (*stop)(struct afe *afe);
 
-	/* The requests below run between two scans, one module at a time, and must not take much longer than one. */
+	/* The requests below run between two scans, one module at a time. What takes longer than 20 ms goes in steps.
+	 */
 	int (*identity)(struct afe *afe, size_t module, struct report *report, struct error *error);
 	int (*registers)(struct afe *afe, size_t module, struct report *report, struct error *error);
-	int (*self_test)(struct afe *afe, size_t module, struct report *report, struct error *error);
+	int (*self_test)(struct afe *afe, size_t module, struct afe_steps *steps, struct report *report,
+			 struct error *error);
 	/* Writes context->outputs[module] to the pins. */
 	int (*set_outputs)(struct afe *afe, size_t module, struct error *error);
 	/* No scan follows until start() has woken the chain. */

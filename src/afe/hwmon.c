@@ -1,6 +1,9 @@
 /* A string's current from a hwmon sensor, which its first chain reads after each scan of the chips. */
 #include "afe/chain.h"
 
+/* A sensor stops at the end of its range with no error, and people round that range. */
+#define CLIPPED_SHARE 0.99
+
 static int sample(void *sensor, double *sample_a, bool *clipped)
 {
 	struct afe_chain *chain = sensor;
@@ -11,9 +14,19 @@ static int sample(void *sensor, double *sample_a, bool *clipped)
 	if (r < 0)
 		return r;
 
-	*sample_a = config->invert ? -current_a : current_a;
-	*clipped = false;
+	*sample_a = chain->hwmon_scale * (config->invert ? -current_a : current_a);
+	*clipped = fabs(*sample_a) >= CLIPPED_SHARE * config->range_a;
 	return 0;
+}
+
+/* The kernel's drivers assume a shunt of 10 milliohms unless they are told, and may be told at any time. */
+static int read_scale(struct afe_chain *chain)
+{
+	double shunt_ohm = chain->context.string->current.shunt_ohm, assumed_ohm = shunt_ohm;
+	int r = known(shunt_ohm) && chain->hwmon->read_shunt ? chain->hwmon->read_shunt(chain->hwmon, &assumed_ohm) : 0;
+
+	chain->hwmon_scale = known(shunt_ohm) ? assumed_ohm / shunt_ohm : 1;
+	return r;
 }
 
 static int read_current(struct afe_chain *chain, struct afe_current *ret)
@@ -47,7 +60,7 @@ void afe_chain_read_hwmon(struct afe_chain *chain, struct chain_scan *scan)
 		return;
 	}
 
-	if (read_current(chain, &current) < 0) {
+	if (read_scale(chain) < 0 || read_current(chain, &current) < 0) {
 		afe_scan_problem(scan, "the current sensor %s cannot be read", config->device);
 		PORT_CLOSE(chain->hwmon);
 		return;

@@ -74,7 +74,10 @@ unsigned afe_readings_past(const struct afe_context *context, size_t module, con
 
 void afe_scan_temperature(struct module_scan *module, const struct module_config *config, size_t index, double ratio)
 {
-	module->temperature_c[index] = thermistor_temperature_c(config->temperatures[index].thermistor, ratio);
+	bool clipped = ratio >= TOP_OF_RANGE || ratio <= 1 - TOP_OF_RANGE;
+
+	module->temperature_c[index] =
+		clipped ? UNKNOWN : thermistor_temperature_c(config->temperatures[index].thermistor, ratio);
 	if (known(module->temperature_c[index]) || !known(ratio))
 		return;
 

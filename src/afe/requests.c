@@ -5,6 +5,19 @@
 
 #include "afe/chain.h"
 
+/* For any request but a self-test. */
+#define REQUEST_US (20 * US_PER_MS)
+/* For the host to wake up and to start the next scan. */
+#define SPARE_US (2 * US_PER_MS)
+
+bool afe_step_fits(struct afe_steps *steps, uint64_t duration_us)
+{
+	bool fits = steps->best_chance || clock_now_us(steps->clock) + duration_us + SPARE_US <= steps->deadline_us;
+
+	steps->best_chance = false;
+	return fits;
+}
+
 static int set_output(struct afe_chain *chain, const struct afe_request *request, struct error *error)
 {
 	const struct module_config *module = &chain->context.chain->modules[request->module];
@@ -92,6 +105,9 @@ static int go_to_sleep(struct afe_chain *chain, struct error *error)
 static int dispatch(struct afe_chain *chain, const struct afe_request *request, struct report *report,
 		    struct error *error)
 {
+	if (request->kind != AFE_REQUEST_SELF_TEST && !afe_step_fits(&chain->steps, REQUEST_US))
+		return AFE_UNFINISHED;
+
 	switch (request->kind) {
 	case AFE_REQUEST_IDENTITY:
 		report_add(report, "chip", chain->context.chain->chip->name, "as configured");
@@ -99,7 +115,7 @@ static int dispatch(struct afe_chain *chain, const struct afe_request *request, 
 	case AFE_REQUEST_REGISTERS:
 		return chain->driver->registers(chain->afe, request->module, report, error);
 	case AFE_REQUEST_SELF_TEST:
-		return chain->driver->self_test(chain->afe, request->module, report, error);
+		return chain->driver->self_test(chain->afe, request->module, &chain->steps, report, error);
 	case AFE_REQUEST_SET_OUTPUT:
 		return set_output(chain, request, error);
 	case AFE_REQUEST_SLEEP:
@@ -113,8 +129,8 @@ static int dispatch(struct afe_chain *chain, const struct afe_request *request, 
 	}
 }
 
-int afe_chain_request(struct afe_chain *chain, const struct afe_request *request, struct report *report,
-		      struct error *error)
+static int take_request(struct afe_chain *chain, const struct afe_request *request, struct report *report,
+			struct error *error)
 {
 	if (request->module >= chain->context.chain->n_modules)
 		return error_set(error, -EINVAL, "the chain has only %zu modules", chain->context.chain->n_modules);
@@ -134,4 +150,31 @@ int afe_chain_request(struct afe_chain *chain, const struct afe_request *request
 		return error_set(error, -EIO, "the chain is not running: %s", chain->failure.text);
 
 	return dispatch(chain, request, report, error);
+}
+
+int afe_chain_request(struct afe_chain *chain, const struct afe_request *request, struct report *report,
+		      struct error *error)
+{
+	chain->steps = (struct afe_steps){ .clock = chain->context.clock, .deadline_us = NEVER_US };
+	int r = take_request(chain, request, report, error);
+
+	chain->steps.next = 0;
+	return r;
+}
+
+int afe_chain_request_between_scans(struct afe_chain *chain, const struct afe_request *request, struct report *report,
+				    struct error *error)
+{
+	struct afe_steps *steps = &chain->steps;
+	uint64_t used_us = clock_now_us(chain->context.clock) - chain->scanned_us;
+
+	steps->clock = chain->context.clock;
+	steps->deadline_us = chain->scanned_us + chain->context.period_us;
+	steps->best_chance = used_us <= chain->whole_scan_us + SPARE_US;
+
+	int r = take_request(chain, request, report, error);
+
+	if (r != AFE_UNFINISHED)
+		steps->next = 0;
+	return r;
 }

@@ -248,6 +248,18 @@ static int current_read(struct current_port *port, double *current_a)
 	return end(self, r);
 }
 
+static int current_read_shunt(struct current_port *port, double *shunt_ohm)
+{
+	struct traced *self = wrapper_of(port);
+	int r = self->inner.current->read_shunt(self->inner.current, shunt_ohm);
+
+	begin(self, now_us(self));
+	add(self, " shunt");
+	if (r >= 0)
+		add(self, " %g ohm", *shunt_ohm);
+	return end(self, r);
+}
+
 #define DEFINE_CLOSE(kind, type) \
 	static void kind##_close(struct type *port) \
 	{ \
@@ -403,8 +415,12 @@ static int open_hwmon(struct platform *platform, const char *device, struct curr
 
 	self->port.current = (struct current_port){ current_read, current_close };
 	r = end_open(self, self->trace->inner->open_hwmon(self->trace->inner, device, &self->inner.current, error));
-	if (r >= 0)
-		*ret = &self->port.current;
+	if (r < 0)
+		return r;
+
+	if (self->inner.current->read_shunt)
+		self->port.current.read_shunt = current_read_shunt;
+	*ret = &self->port.current;
 	return r;
 }
 

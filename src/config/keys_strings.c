@@ -197,8 +197,14 @@ static const struct key current_keys[] = {
 	{ "module", MANUAL_KEY(KEY_INTEGER), .min = 1, .max = STRING_MAX_CHAINS * CHAIN_MAX_MODULES,
 	  .derived = "the first that can", .only = BIT(CURRENT_AFE),
 	  .help = "The module that measures it, counted through the string." },
-	{ "shunt_ohm", NUMBER_KEY(struct current_config, shunt_ohm, 1e-6, 0.1), .only = BIT(CURRENT_AFE),
-	  .needed = BIT(CURRENT_AFE), .help = "The shunt's resistance." },
+	{ "shunt_ohm", NUMBER_KEY(struct current_config, shunt_ohm, 1e-6, 0.1), .fallback = UNKNOWN,
+	  .only = BIT(CURRENT_AFE) | BIT(CURRENT_HWMON), .needed = BIT(CURRENT_AFE),
+	  .help = "The shunt's resistance. A hwmon reading is rescaled if the kernel's `shunt_resistor` differs from "
+		  "it." },
+	{ "range_a", NUMBER_KEY(struct current_config, range_a, 0.01, 100000), .fallback = UNKNOWN,
+	  .only = BIT(CURRENT_HWMON),
+	  .help = "The most that the sensor reads with this shunt, either way. A reading there counts as past every "
+		  "limit." },
 	{ "device", TEXT_KEY(struct current_config, device), .only = BIT(CURRENT_HWMON), .needed = BIT(CURRENT_HWMON),
 	  .help = "A `currN_input` file, or the directory that holds `curr1_input`." },
 	{ "invert", BOOL_KEY(struct current_config, invert), .only = BIT(CURRENT_AFE) | BIT(CURRENT_HWMON),

@@ -83,7 +83,7 @@ static bool is_current(enum limit_id id)
 }
 
 /* The current that every sensor of the pack can measure: infinite where that is not known, unknown without any. */
-static double sensor_range_a(const struct loader *loader)
+static double sensor_range_a(const struct loader *loader, bool with_hwmon)
 {
 	const struct config *config = loader->config;
 	double range_a = loader->strings_are_valid ? UNKNOWN : INFINITY;
@@ -97,7 +97,7 @@ static double sensor_range_a(const struct loader *loader)
 		if (current->type == CURRENT_AFE && chain && chain->chip && chain->chip->shunt_range_v)
 			range_a = fmin(range_a, chain->chip->shunt_range_v(chain) / current->shunt_ohm);
 		else if (current->type == CURRENT_HWMON)
-			range_a = fmin(range_a, INFINITY);
+			range_a = fmin(range_a, with_hwmon ? fmin(current->range_a, INFINITY) : INFINITY);
 	}
 	return range_a;
 }
@@ -110,7 +110,7 @@ static struct limit_config from_profile(const struct loader *loader, struct prof
 static struct limit_config slow_current(const struct loader *loader, double rate_c)
 {
 	double wanted_a = CURRENT_TRIP_FACTOR * rate_c * loader->config->cell.capacity_ah;
-	double range_a = sensor_range_a(loader), trip_a = fmin(wanted_a, SLOW_SHARE_OF_RANGE * range_a);
+	double range_a = sensor_range_a(loader, true), trip_a = fmin(wanted_a, SLOW_SHARE_OF_RANGE * range_a);
 
 	if (!loader->has_profile || !known(wanted_a) || !known(range_a))
 		return NO_LIMIT;
@@ -126,7 +126,7 @@ static struct limit_config fast_current(const struct loader *loader, enum limit_
 {
 	double trip_a = FAST_FACTOR * loader->config->limits[slow].trip;
 
-	return only_trip(trip_a <= FAST_SHARE_OF_RANGE * sensor_range_a(loader) ? trip_a : UNKNOWN);
+	return only_trip(trip_a <= FAST_SHARE_OF_RANGE * sensor_range_a(loader, true) ? trip_a : UNKNOWN);
 }
 
 static struct limit_config deep_discharge(const struct loader *loader)
@@ -251,7 +251,8 @@ static void check_order(struct loader *loader, enum limit_id id, const struct li
 
 static void check_measurable(struct loader *loader, enum limit_id id, const struct limit_config *limit)
 {
-	double range_a = sensor_range_a(loader);
+	/* A limit beyond a hwmon sensor's range only gets a warning. */
+	double range_a = sensor_range_a(loader, false);
 	enum limit_key highest = known(limit->trip) ? LIMIT_KEY_TRIP : LIMIT_KEY_WARN;
 	double highest_a = known(limit->trip) ? limit->trip : limit->warn;
 	bool is_set = known(highest_a) || given(loader, id, LIMIT_KEY_DELAY);

@@ -94,6 +94,8 @@ static void read_config(struct loader *loader)
 		gauge_keys_finish(problems, loader->root, config);
 	if (problems->count == 0)
 		chains_check(loader);
+	if (problems->count == 0)
+		ranges_check(loader);
 }
 
 /* Takes the tree, which may be NULL. NULL after a problem. */

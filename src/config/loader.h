@@ -45,5 +45,8 @@ void chains_check(struct loader *loader);
 /* Refuses a GPIO line or a device that is used twice. */
 void wiring_check(struct loader *loader);
 
+/* Warns of a limit that a sensor cannot reach, and of a hwmon sensor whose shunt or range is not given. */
+void ranges_check(struct loader *loader);
+
 void limits_read(struct loader *loader);
 void publishing_finish(struct loader *loader);

@@ -16,6 +16,7 @@ sources += files(
   'profile.c',
   'profile_model.c',
   'publishing.c',
+  'ranges.c',
   'reference.c',
   'reload.c',
   'schema.c',

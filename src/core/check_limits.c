@@ -49,10 +49,13 @@ static void check_voltages(struct string_state *string)
 {
 	const struct readings *readings = &string->readings;
 	const struct summary *summary = &string->snapshot->summary;
-	struct quantity highest = { readings->cell_max, OF_CELL, summary->valid };
+	struct quantity highest = { readings->cell_max, OF_CELL, summary->valid, .clipped = readings->cell_clipped };
 	struct quantity lowest = { readings->cell_min, OF_CELL, summary->valid };
 	struct quantity apart = spread(&lowest, &highest, summary->voltage_v / (double)string->own->n_cells);
-	struct quantity sum = { { .value = summary->voltage_v, .taken_us = readings->newest_us }, OF_STRING, true };
+	struct quantity sum = { { .value = summary->voltage_v, .taken_us = readings->newest_us },
+				OF_STRING,
+				true,
+				.clipped = readings->cell_clipped };
 
 	hold_against(string, LIMIT_CELL_OVERVOLTAGE, ABOVE, &highest);
 	hold_against(string, LIMIT_CELL_UNDERVOLTAGE, BELOW, &lowest);
@@ -61,7 +64,8 @@ static void check_voltages(struct string_state *string)
 	hold_against(string, LIMIT_STRING_OVERVOLTAGE, ABOVE, &sum);
 	hold_against(string, LIMIT_STRING_UNDERVOLTAGE, BELOW, &sum);
 	hold_against(string, LIMIT_STACK_MISMATCH, ABOVE,
-		     &(struct quantity){ readings->mismatch_max, OF_MODULE, summary->valid });
+		     &(struct quantity){ readings->mismatch_max, OF_MODULE, summary->valid,
+					 .clipped = readings->stack_clipped });
 }
 
 static void check_currents(struct string_state *string)

@@ -18,6 +18,8 @@ struct module_readings {
 	double cell_v[MODULE_MAX_CELLS];
 	struct sample temperatures[MODULE_MAX_TEMPERATURES], aux[MODULE_MAX_AUX];
 	struct sample stack, die, mismatch;
+	uint16_t cells_clipped;
+	bool stack_clipped;
 	double most_above_v, most_below_v; /* how far the stack has lately been from the sum of the cells */
 	uint8_t thermistors_open, thermistors_shorted;
 	uint16_t balancing;
@@ -52,6 +54,7 @@ struct readings {
 	struct sample current, counted, switch_load;
 	bool current_clipped;
 	struct sample charge_fet, discharge_fet; /* enum fet_state */
+	uint64_t fets_hold_us;			 /* no longer than this after they were taken */
 	uint64_t newest_us;
 	bool changed;	    /* since readings_refresh() */
 	bool latched_alarm; /* a new scan holds an alarm that the chip keeps until told; reset by whoever tells it */
@@ -61,6 +64,7 @@ struct readings {
 	struct extreme cell_min, cell_max, temperature_min, temperature_max, die_max, mismatch_max;
 	struct sample pack_side, load_side; /* from auxiliary inputs with these roles */
 	bool has_load_side;
+	bool cell_clipped, stack_clipped; /* some reading is at the end of its range */
 	bool temperatures_complete, all_answered;
 	unsigned alarms;      /* of all modules together */
 	unsigned lost_module; /* the first that lacks a reading which it owes, from 1; or 0 */

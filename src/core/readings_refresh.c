@@ -58,6 +58,8 @@ static void refresh_cells(struct pass *pass, const struct module_readings *modul
 		note_lost(pass);
 	if (!fresh || module->frozen)
 		hidden = ~0U;
+	pass->readings->cell_clipped |= module->cells_clipped & ~hidden;
+	pass->readings->stack_clipped |= module->stack_clipped && !hidden;
 
 	for (size_t i = 0, cell = config->first_cell; i < config->n_cells; i++, cell++) {
 		struct sample sample = { hidden & BIT(i) ? UNKNOWN : module->cell_v[i], taken_us };
@@ -156,6 +158,15 @@ static void summarise(struct pass *pass)
 	summary->temperature_max_number = hottest->number;
 }
 
+/* The chip's watchdog may open the MOSFETs before other readings are stale. */
+static void age_fets(struct pass pass)
+{
+	if (pass.readings->fets_hold_us)
+		pass.stale_after_us = MIN(pass.stale_after_us, pass.readings->fets_hold_us);
+	aged(&pass, &pass.readings->charge_fet);
+	aged(&pass, &pass.readings->discharge_fet);
+}
+
 static void forget_derived(struct readings *readings)
 {
 	struct extreme none = { .value = UNKNOWN };
@@ -167,7 +178,7 @@ static void forget_derived(struct readings *readings)
 	readings->pack_side.value = readings->load_side.value = UNKNOWN;
 	readings->temperatures_complete = readings->all_answered = true;
 	readings->alarms = readings->lost_module = 0;
-	readings->sensor_faults = false;
+	readings->sensor_faults = readings->cell_clipped = readings->stack_clipped = false;
 }
 
 bool readings_refresh(struct readings *readings, uint64_t now_us, uint64_t stale_after_us,
@@ -183,8 +194,7 @@ bool readings_refresh(struct readings *readings, uint64_t now_us, uint64_t stale
 		refresh_module(&pass, &readings->modules[pass.module - 1]);
 
 	aged(&pass, &readings->current);
-	aged(&pass, &readings->charge_fet);
-	aged(&pass, &readings->discharge_fet);
+	age_fets(pass);
 	aged(&pass, &readings->switch_load);
 	snapshot->counted_a = aged(&pass, &readings->counted);
 	snapshot->load_v = readings->has_load_side ? readings->load_side.value : readings->switch_load.value;

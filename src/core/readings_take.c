@@ -121,6 +121,8 @@ static void take_cells(struct module_readings *module, const struct module_scan 
 	module->moved |= memcmp(module->cell_v, scan->cell_v, n_cells * sizeof(double)) != 0;
 	memcpy(module->cell_v, scan->cell_v, n_cells * sizeof(double));
 	module->complete = complete;
+	module->cells_clipped = scan->cells_clipped;
+	module->stack_clipped = scan->stack_clipped;
 	if (!complete)
 		return;
 
@@ -172,8 +174,10 @@ static void take_string_values(struct readings *readings, size_t chain, const st
 	}
 	if (config->switching.type == SWITCH_AFE_FETS && config->switching.chain == chain) {
 		keep(&readings->switch_load, scan->load_v, scan->taken_us);
-		if (scan->charge_fet != FET_UNKNOWN)
+		if (scan->charge_fet != FET_UNKNOWN) {
 			keep(&readings->charge_fet, scan->charge_fet, scan->taken_us);
+			readings->fets_hold_us = scan->fets_hold_us;
+		}
 		if (scan->discharge_fet != FET_UNKNOWN)
 			keep(&readings->discharge_fet, scan->discharge_fet, scan->taken_us);
 	}

@@ -65,7 +65,7 @@ static void scan(struct worker *worker)
 	bell_ring(worker->setup.control_bell);
 }
 
-/* One module at a time, so that a long job delays no scan by more than that. Returns whether there is more to do. */
+/* One module at a time, and only what fits before the next scan. Returns whether more can be done at once. */
 static bool work_on_job(struct worker *worker)
 {
 	struct chain_job *job = atomic_load(&worker->job);
@@ -73,7 +73,9 @@ static bool work_on_job(struct worker *worker)
 	if (!job)
 		return false;
 
-	job->result = afe_chain_request(worker->chain, &job->request, job->report, &job->error);
+	job->result = afe_chain_request_between_scans(worker->chain, &job->request, job->report, &job->error);
+	if (job->result == AFE_UNFINISHED)
+		return false;
 	if (job->result >= 0 && job->request.module < job->last_module) {
 		job->request.module++;
 		return true;

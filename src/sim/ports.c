@@ -253,8 +253,10 @@ static int hwmon_read(struct current_port *port, double *current_a)
 	uint64_t now_us = sim_chain_now_us(hwmon->string->chains);
 
 	sim_lock(hwmon->sim);
-	/* The kernel gives whole milliamperes. */
-	*current_a = round(sim_sensor_current_a(hwmon->string, now_us) * 1e3) / 1e3;
+	double sensed_a = sim_sensor_current_a(hwmon->string, now_us), range_a = hwmon->string->config->current.range_a;
+
+	/* The kernel gives whole milliamperes, and the end of the range with no error. */
+	*current_a = round(fmax(fmin(sensed_a, range_a), -range_a) * 1e3) / 1e3;
 	sim_unlock(hwmon->sim);
 	return 0;
 }

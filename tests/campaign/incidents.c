@@ -161,7 +161,8 @@ static void chip_defect(struct plot *plot)
 
 	snprintf(line, sizeof(line), "string %s chip %u defect %s %u", plot->string->name, plot->module, name,
 		 dice_between(plot->dice, 0, 4));
-	if (!strstr(name, "quirk_") && sim_command(trial, line, NULL, NULL) >= 0) {
+	/* A MOSFET that cannot be turned off is a weld, which the judge knows only on contactors. */
+	if (!strstr(name, "quirk_") && !strstr(name, "_driver_stuck") && sim_command(trial, line, NULL, NULL) >= 0) {
 		if (dice_percent(plot->dice, LASTING_DEFECT_PERCENT) && plot->chain->n_modules <= 2)
 			plot->to_s = plot->from_s + LASTING_DEFECT_S +
 				     LASTING_DEFECT_SCANS * plot->config->scan_period_ms / 1e3;

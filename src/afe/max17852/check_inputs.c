@@ -129,6 +129,8 @@ int max17852_check_wires(struct afe *afe, uint32_t modules, unsigned variant)
 		if (variant == WIRES_BOTH || drops[module].low || drops[module].high || state->open_taps ||
 		    state->bad_switches)
 			suspects |= BIT(module);
+		else
+			max17852_judge(afe, module, true, "one half shows nothing");
 	}
 	if (!suspects)
 		return r;

@@ -6,6 +6,7 @@
 	{ \
 		__VA_ARGS__, NULL \
 	}
+#define DIE_ALERT_C 115
 #define SLOWEST_SPI_HZ 100000
 /* The supply needs 9 V, and the die temperature two cells to settle. */
 #define FEWEST_CELLS 3
@@ -169,6 +170,19 @@ static int check(const struct config *config, UNUSED const struct string_config 
 	return 0;
 }
 
+static void warn(const struct config *config, UNUSED const struct string_config *string,
+		 const struct chain_config *chain, struct afe_warnings *warnings)
+{
+	if (max17852_option(chain, OPTION_FILTER))
+		warnings->add(warnings, options[OPTION_FILTER].key,
+			      "the filter spreads a step over several scans, so a voltage trip comes later than its "
+			      "delay_ms");
+	if (config->limits[LIMIT_DIE_OVERTEMPERATURE].trip > DIE_ALERT_C)
+		warnings->add(warnings, "limits.die_overtemperature",
+			      "the max17852 raises its own alarm from %d C on, which trips before this limit",
+			      DIE_ALERT_C);
+}
+
 const struct afe_chip max17852_chip = {
 	.name = "max17852",
 	.max_modules = { [BUS_SPI] = 1, [BUS_UART] = MAX_DEVICES, [BUS_MAX17841] = MAX_DEVICES },
@@ -180,6 +194,8 @@ const struct afe_chip max17852_chip = {
 	.default_channels = default_channels,
 	.temperature_pins = ALL_PINS,
 	.aux_pins = { ALL_PINS, ALL_PINS, ALL_PINS, ALL_PINS, ALL_PINS },
+	.cell_range_v = CELL_RANGE_V * TOP_OF_RANGE,
+	.stack_range_v = BLOCK_RANGE_V * TOP_OF_RANGE,
 	.shunt_range_v = shunt_range_v,
 	.has_shutdown_pin = true,
 	.alert_pin_active_low = true,
@@ -188,5 +204,6 @@ const struct afe_chip max17852_chip = {
 	.commands = commands,
 	.n_commands = COMMAND_COUNT,
 	.check = check,
+	.warn = warn,
 	.driver = &max17852_driver,
 };

@@ -69,7 +69,12 @@ static int sample_alone(struct afe *afe, uint64_t room_us, struct afe_current *c
 		max17852_restore(afe, own, enables[i]);
 		max17852_read(&afe->link, own, enables[i], 1);
 	}
+	max17852_read(&afe->link, own, REG_STATUS1, 1);
 	bool restored = max17852_run(&afe->link) >= 0;
+
+	/* After a reset the result is 0, which is full scale. The next scan sets the module up again. */
+	if (!restored || (afe->link.seen[afe->context->shunt_module][REG_STATUS1] & STATUS1_RST))
+		r = -ESTALE;
 
 	for (size_t i = 0; i < ARRAY_SIZE(enables); i++)
 		if (!restored || !max17852_setting_holds(afe, (size_t)afe->context->shunt_module, enables[i]))

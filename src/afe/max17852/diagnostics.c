@@ -7,6 +7,8 @@
 
 /* One setting is read back in every so many scans that have no check. */
 #define SCANS_PER_SETTING 2
+/* On a short chain. On a long one no check takes longer than a scan. */
+#define LONGEST_CHECK_US (20 * US_PER_MS)
 #define RETEST_PERIOD_S 5
 /* Cells count as steady within this, over conversions at uneven gaps that span a cycle of mains ripple. */
 #define STEADY_V 0.015
@@ -59,10 +61,12 @@ static const struct check {
 	{ "calibration", recalibrate, 0, ROUTINE | UNLISTED | NO_ALARM },
 };
 
-_Static_assert(ARRAY_SIZE(checks) <= 32, "failed_checks has a bit for each");
+_Static_assert(ARRAY_SIZE(checks) <= MAX_CHECKS, "failed_checks has a bit for each");
 
 static int recalibrate(struct afe *afe, uint32_t modules, UNUSED unsigned variant)
 {
+	/* The chip flags a result that is out of bounds, and a scan reports that. */
+	max17852_skip(afe, modules, "it has no verdict of its own");
 	return max17852_calibrate(afe, modules);
 }
 
@@ -155,10 +159,43 @@ int max17852_check_new_modules(struct afe *afe, uint32_t modules)
 	return run_check(afe, &checks[0], modules);
 }
 
+/* The others must complete whenever it is their turn. The wires must also get that turn in time. */
+static uint64_t longest_round_us(const struct afe *afe, const struct check *check)
+{
+	if (check->run != max17852_check_wires || !(check->flags & ROUTINE))
+		return 0;
+	/* A scan has room for one check. */
+	return MAX(max17852_option(afe->context->chain, OPTION_DIAGNOSTICS_PERIOD_S) * US_PER_S,
+		   ARRAY_SIZE(checks) * afe->context->period_us);
+}
+
+static bool wires_are_overdue(const struct afe *afe, size_t module, uint64_t now_us)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(checks); i++)
+		if (longest_round_us(afe, &checks[i]) &&
+		    afe_check_is_overdue(&afe->modules[module].checks[i], longest_round_us(afe, &checks[i]), now_us))
+			return true;
+	return false;
+}
+
+static void note_wires_checked(struct afe *afe, size_t module)
+{
+	afe->unchecked &= ~BIT(module);
+	for (size_t i = 0; i < ARRAY_SIZE(checks); i++)
+		if (longest_round_us(afe, &checks[i]))
+			afe_check_note(&afe->modules[module].checks[i], afe->context, true);
+}
+
 /* An open wire reads as normal, so a module gives no readings, and no switch closes on it, until it has had this. */
 int max17852_check_new_wires(struct afe *afe)
 {
 	static const struct check wires = { "sense_wires", max17852_check_wires, WIRES_BOTH, NO_ALARM };
+
+	/* The same goes for one whose latest check has grown old, as it does while the host is held up. */
+	for (EACH_BIT(module, max17852_active(afe)))
+		if (wires_are_overdue(afe, module, clock_now_us(afe->context->clock)))
+			afe->unchecked |= BIT(module);
+
 	uint32_t modules = max17852_active(afe) & afe->unchecked;
 	int r = run_check(afe, &wires, modules);
 
@@ -167,7 +204,7 @@ int max17852_check_new_wires(struct afe *afe)
 
 	for (EACH_BIT(module, modules))
 		if (afe->modules[module].verdict != VERDICT_NONE)
-			afe->unchecked &= ~BIT(module);
+			note_wires_checked(afe, module);
 	max17852_pause(&afe->link, max17852_settling_us(afe->context->chain));
 	return 0;
 }
@@ -187,6 +224,20 @@ static int read_back_a_setting(struct afe *afe, uint32_t modules)
 	return r;
 }
 
+static int run_routine_check(struct afe *afe, size_t index, uint32_t modules)
+{
+	int r = run_check(afe, &checks[index], modules);
+
+	for (EACH_BIT(module, modules)) {
+		struct max17852_module *state = &afe->modules[module];
+
+		afe_check_note(&state->checks[index], afe->context, r >= 0 && state->verdict != VERDICT_NONE);
+		state->missed_checks =
+			(state->missed_checks & ~BIT(index)) | (state->checks[index].misses ? BIT(index) : 0);
+	}
+	return r;
+}
+
 static unsigned n_routine_checks(void)
 {
 	unsigned count = 0;
@@ -202,7 +253,8 @@ static uint64_t round_us(const struct afe *afe, uint32_t modules)
 	unsigned period_s = max17852_option(afe->context->chain, OPTION_DIAGNOSTICS_PERIOD_S);
 
 	for (EACH_BIT(module, modules))
-		if (afe->modules[module].open_taps || afe->modules[module].failed_checks)
+		if (afe->modules[module].open_taps || afe->modules[module].failed_checks ||
+		    afe->modules[module].missed_checks)
 			period_s = MIN(period_s, RETEST_PERIOD_S);
 	return period_s * US_PER_S;
 }
@@ -226,19 +278,29 @@ int max17852_diagnose(struct afe *afe, uint32_t modules)
 		for (EACH_BIT(module, modules))
 			due |= afe->modules[module].failed_checks & BIT(index) ? BIT(module) : 0;
 		if (due)
-			return run_check(afe, &checks[index], due);
+			return run_routine_check(afe, index, due);
 	}
 }
 
-void max17852_report_checks(const struct afe *afe, size_t module, struct module_scan *result)
+void max17852_report_checks(const struct afe *afe, size_t module, struct chain_scan *scan)
 {
+	struct module_scan *result = &scan->modules[module];
+
+	for (size_t i = 0; i < ARRAY_SIZE(checks); i++) {
+		const struct afe_check *age = &afe->modules[module].checks[i];
+		uint64_t limit_us = longest_round_us(afe, &checks[i]);
+
+		if (!(checks[i].flags & ADVISORY))
+			afe_check_require(age, afe->context, limit_us, checks[i].name, module, scan);
+	}
 	result->open_taps = afe->modules[module].open_taps;
 	for (EACH_BIT(index, afe->modules[module].failed_checks))
 		afe_scan_alarm(result, checks[index].flags & ADVISORY ? ALARM_ADVISORY : ALARM_SELF_TEST,
 			       "the check %s failed; `bmsctl self-test` has the figures", checks[index].name);
 }
 
-int max17852_self_test(struct afe *afe, size_t module, struct report *report, struct error *error)
+int max17852_self_test(struct afe *afe, size_t module, struct afe_steps *steps, struct report *report,
+		       struct error *error)
 {
 	const struct max17852_module *state = &afe->modules[module];
 	int r = max17852_reach(afe, module, true, error);
@@ -246,9 +308,13 @@ int max17852_self_test(struct afe *afe, size_t module, struct report *report, st
 	if (r < 0)
 		return r;
 
-	for (const struct check *check = checks; check < checks + ARRAY_SIZE(checks); check++) {
+	for (; steps->next < ARRAY_SIZE(checks); steps->next++) {
+		const struct check *check = &checks[steps->next];
+
 		if (check->flags & UNLISTED)
 			continue;
+		if (!afe_step_fits(steps, MAX(max17852_scan_us(afe->context->chain), LONGEST_CHECK_US)))
+			return AFE_UNFINISHED;
 		r = run_check(afe, check, BIT(module));
 		if (r < 0)
 			return max17852_link_error(&afe->link, module, r, error);

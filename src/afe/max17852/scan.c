@@ -211,6 +211,8 @@ static void explain(const struct afe *afe, struct chain_scan *scan)
 		else if (afe->parked & BIT(module))
 			afe_scan_problem(scan, "module %u is discharging by itself; `bmsctl chip auto-stop` ends that",
 					 number);
+		else if (afe->unchecked & BIT(module))
+			afe_scan_problem(scan, "module %u has not completed its sense_wires check yet", number);
 		else if (!scan->modules[module].fresh)
 			afe_scan_problem(scan, "module %u did not complete its conversion", number);
 	}
@@ -271,7 +273,7 @@ int max17852_scan(struct afe *afe, const struct chain_demand *demand, struct cha
 	if (r >= 0)
 		r = max17852_diagnose(afe, converted);
 	for (EACH_BIT(module, converted))
-		max17852_report_checks(afe, module, &scan->modules[module]);
+		max17852_report_checks(afe, module, scan);
 	afe->n_scans++;
 	/* The readings stand, and the next scan finds out what is wrong with the link. */
 	return max17852_is_lost(r) ? 0 : max17852_link_error(&afe->link, 0, r, error);

@@ -1,6 +1,7 @@
 /* What the files of the MAX17852 driver share. `modules` is always a bit per module, and `module` an index. */
 #pragma once
 
+#include "afe/checks.h"
 #include "afe/current.h"
 #include "afe/max17852/chip.h"
 #include "afe/max17852/link.h"
@@ -11,6 +12,8 @@
 /* The balancing timer is left to run for this long, so that its count of seconds shows that it works. */
 #define TIMER_RUN_MS 1200
 
+#define MAX_CHECKS 32
+
 enum max17852_verdict { VERDICT_NONE, VERDICT_PASS, VERDICT_FAIL, VERDICT_SKIPPED };
 
 struct max17852_module {
@@ -20,8 +23,9 @@ struct max17852_module {
 
 	uint16_t switches; /* that the chip has confirmed, by channel */
 	uint32_t open_taps;
-	uint16_t bad_switches;	/* by cell */
-	uint32_t failed_checks; /* by their place in the table of diagnostics */
+	uint16_t bad_switches;		       /* by cell */
+	uint32_t failed_checks, missed_checks; /* by their place in the table of diagnostics */
+	struct afe_check checks[MAX_CHECKS];   /* the same */
 	/* From the check that ran last. */
 	enum max17852_verdict verdict;
 	char finding[96];
@@ -157,8 +161,9 @@ int max17852_watch_parked(struct afe *afe);
 int max17852_diagnose(struct afe *afe, uint32_t modules);
 int max17852_check_new_modules(struct afe *afe, uint32_t modules);
 int max17852_check_new_wires(struct afe *afe);
-void max17852_report_checks(const struct afe *afe, size_t module, struct module_scan *result);
-int max17852_self_test(struct afe *afe, size_t module, struct report *report, struct error *error);
+void max17852_report_checks(const struct afe *afe, size_t module, struct chain_scan *scan);
+int max17852_self_test(struct afe *afe, size_t module, struct afe_steps *steps, struct report *report,
+		       struct error *error);
 
 /* commands.c, dump.c and i2c.c */
 int max17852_command(struct afe *afe, size_t module, size_t command, const char *arguments, struct report *report,

@@ -197,8 +197,11 @@ static void take_step(struct afe *afe, size_t module)
 		return;
 	}
 	check->failed_rounds = check->round_failed ? MIN(check->failed_rounds + 1, ROUNDS_TO_FAIL) : 0;
-	if (is_settled(check))
-		check->due_us = now_us_of(afe) + option_of(afe, OPT_CHECK_PERIOD_MS) * US_PER_MS;
+	if (!is_settled(check))
+		return;
+
+	check->due_us = now_us_of(afe) + option_of(afe, OPT_CHECK_PERIOD_MS) * US_PER_MS;
+	afe_check_note(&check->age, afe->context, true);
 }
 
 void mc33775a_checks_take(struct afe *afe)
@@ -243,11 +246,15 @@ void mc33775a_checks_run(struct afe *afe, size_t first, size_t end)
 			return;
 }
 
-void mc33775a_checks_report(const struct afe *afe, size_t module, struct module_scan *scan)
+void mc33775a_checks_report(const struct afe *afe, size_t module, struct chain_scan *scan)
 {
 	const struct check *check = &afe->devices[module].check;
+	/* The modules take turns, and a verdict can take several rounds of two scans each. */
+	uint64_t n_scans = 2 * ROUNDS_TO_FAIL * (afe->context->chain->n_modules / MODULES_PER_SCAN + 1);
+	uint64_t round_us = option_of(afe, OPT_CHECK_PERIOD_MS) * US_PER_MS + n_scans * afe->context->period_us;
 
-	scan->open_taps = check->open_taps;
+	scan->modules[module].open_taps = check->open_taps;
 	if (check->failed_rounds == ROUNDS_TO_FAIL)
-		afe_scan_alarm(scan, ALARM_SELF_TEST, "%s", check->finding);
+		afe_scan_alarm(&scan->modules[module], ALARM_SELF_TEST, "%s", check->finding);
+	afe_check_require(&check->age, afe->context, round_us, "secondary-unit and open-load", module, scan);
 }

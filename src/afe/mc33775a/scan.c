@@ -157,7 +157,11 @@ static void report_cells(const struct afe *afe, size_t module, struct module_sca
 				       "cell %u is beyond the range of the ADC", cell_number(config, channel));
 	}
 	scan->stack_v = scaled(device->results[APP_MODULE], MODULE_LSB_V);
+	if ((int16_t)device->results[APP_MODULE] >= ASSUMED_CLAMPED_CODE)
+		scan->stack_v = ASSUMED_CLAMPED_CODE * MODULE_LSB_V;
 	scan->die_c = die_c(afe, device->die);
+	if (known(afe->context->chain->options[OPT_DIE_SCALE_C]) && (int16_t)device->die >= ASSUMED_CLAMPED_CODE)
+		afe_scan_alarm(scan, ALARM_TEMPERATURE, "the die temperature is beyond the range of the ADC");
 }
 
 static void report_module(struct afe *afe, size_t module, struct window window, struct chain_scan *scan)
@@ -173,7 +177,7 @@ static void report_module(struct afe *afe, size_t module, struct window window, 
 	report_cells(afe, module, own);
 	mc33775a_pins_report(afe, module, own);
 	mc33775a_status_report(afe, module, own);
-	mc33775a_checks_report(afe, module, own);
+	mc33775a_checks_report(afe, module, scan);
 	mc33775a_balance_report(afe, module, window.longest_us, own);
 }
 

@@ -1,6 +1,7 @@
 /* The driver's state, and what its files do for each other. Modules count from 0; module m is device m + 1. */
 #pragma once
 
+#include "afe/checks.h"
 #include "afe/mc33775a/assumptions.h"
 #include "afe/mc33775a/chip.h"
 #include "afe/mc33775a/link.h"
@@ -68,6 +69,7 @@ enum check_step { CHECK_IDLE, CHECK_CROSS, CHECK_OPEN_LOAD };
 /* A round is a synchronous cycle and then a fast one under the open-load circuit. */
 struct check {
 	enum check_step running, next;
+	struct afe_check age;
 	uint64_t due_us; /* 0 until a verdict has been reached */
 	uint16_t primary[CYCLE_SIZE], secondary[CYCLE_SIZE], loaded[N_CHANNELS], faults;
 	uint16_t primary_number, secondary_number;
@@ -91,6 +93,13 @@ struct device {
 	char self_test_finding[FINDING_SIZE];
 };
 
+/* What a self-test keeps while scans run between its steps. */
+struct self_test {
+	char finding[FINDING_SIZE]; /* of the tests that routine scanning does not repeat */
+	char open_cells[FINDING_SIZE];
+	uint16_t normal[APP_SIZE];
+};
+
 struct afe {
 	const struct afe_context *context;
 	struct mc33775a_link link;
@@ -100,6 +109,7 @@ struct afe {
 	uint64_t kept_alive_us;
 	size_t next_status, next_check;
 	bool alarm_passed_on; /* some module behind the first has raised the alarm line */
+	struct self_test self_test;
 	struct device devices[MAX_DEVICES];
 };
 
@@ -216,7 +226,7 @@ void mc33775a_checks_queue(struct afe *afe);
 void mc33775a_checks_take(struct afe *afe);
 /* Whole rounds at once, until each module has passed one or its failure is confirmed. */
 void mc33775a_checks_run(struct afe *afe, size_t first, size_t end);
-void mc33775a_checks_report(const struct afe *afe, size_t module, struct module_scan *scan);
+void mc33775a_checks_report(const struct afe *afe, size_t module, struct chain_scan *scan);
 bool mc33775a_looks_open(const struct afe *afe, double normal_v, double loaded_v);
 
 /* driver.c: a request begins and ends with these. Both fail if the module cannot be reached. */
@@ -224,7 +234,8 @@ int mc33775a_begin(struct afe *afe, size_t module, struct error *error);
 int mc33775a_finish(struct afe *afe, size_t module, struct error *error);
 int mc33775a_port_error(const struct afe *afe, struct error *error);
 
-int mc33775a_self_test(struct afe *afe, size_t module, struct report *report, struct error *error);
+int mc33775a_self_test(struct afe *afe, size_t module, struct afe_steps *steps, struct report *report,
+		       struct error *error);
 int mc33775a_identity(struct afe *afe, size_t module, struct report *report, struct error *error);
 int mc33775a_dump(struct afe *afe, size_t module, struct report *report, struct error *error);
 int mc33775a_command(struct afe *afe, size_t module, size_t command, const char *arguments, struct report *report,

@@ -2,6 +2,8 @@
  * The current. A scan's conversion gives one sample, and the coulomb counter the mean since the previous scan. The
  * first holds any ripple and the second lags, so where they disagree the counter is watched for a short while.
  */
+#include <stdlib.h>
+
 #include "afe/mc3377xc/assumptions.h"
 #include "afe/mc3377xc/device.h"
 
@@ -88,10 +90,12 @@ static void take_current(struct afe *afe, struct device *device, struct chain_sc
 {
 	unsigned flags = reg(device, REG_MEAS_ISENSE2) & (ISENSE2_ADC2_SAT | ISENSE2_PGA_GCHANGE);
 	struct coulomb_snapshot counter = snapshot_of(device, scan->taken_us);
-	bool clipped = (flags & ISENSE2_ADC2_SAT) ||
-		       fabs(counter.shunt_counts * SHUNT_LSB_V) >= mc3377xc_shunt_range_v(afe->context->chain);
-	struct afe_current current = afe_single_sample(amperes(afe, counter.shunt_counts), clipped);
+	double range_counts = mc3377xc_shunt_range_v(afe->context->chain) / SHUNT_LSB_V;
+	struct afe_current current = afe_single_sample(amperes(afe, counter.shunt_counts), false);
 
+	/* The flag is sticky, and the automatic gain can set it on its way down, far from the end of the range. */
+	if ((flags & ISENSE2_ADC2_SAT) || abs(counter.shunt_counts) >= range_counts)
+		current.clipped_at_a = fabs(amperes(afe, range_counts));
 	if (flags) {
 		queue_write(afe, device, REG_MEAS_ISENSE2, 0);
 		mc3377xc_flush(afe->link);

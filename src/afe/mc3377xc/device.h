@@ -1,6 +1,7 @@
 /* The driver's state, and what its files offer each other. */
 #pragma once
 
+#include "afe/checks.h"
 #include "afe/current.h"
 #include "afe/mc3377xc/chip.h"
 #include "afe/mc3377xc/link.h"
@@ -56,6 +57,7 @@ struct device {
 
 	bool newcomer;
 	uint32_t open_taps;
+	struct afe_check checks[CHECK_COUNT];
 	unsigned failed_checks;
 	char failure_details[CHECK_COUNT][DETAIL_SIZE];
 };
@@ -219,12 +221,15 @@ void mc3377xc_queue_balancing_off(struct afe *afe, struct device *device);
 void mc3377xc_run_check(struct afe *afe, enum check_id id, uint64_t set);
 /* Tests the wires and the shunt of the modules that have not had that since they were found. */
 void mc3377xc_check_newcomers(struct afe *afe, uint64_t set);
-void mc3377xc_take_check_results(const struct afe *afe, const struct device *device, struct module_scan *module);
-void mc3377xc_self_test(struct afe *afe, struct device *device, struct report *report);
+void mc3377xc_take_check_results(const struct afe *afe, const struct device *device, struct chain_scan *scan);
+/* 0 or AFE_UNFINISHED. */
+int mc3377xc_self_test(struct afe *afe, struct device *device, struct afe_steps *steps, struct report *report);
 int mc3377xc_pulse_fault_pin(struct afe *afe, struct device *device);
 
 /* schedule.c */
 void mc3377xc_schedule_checks(struct afe *afe);
+/* The longest from one check of a module's wires to the next. */
+uint64_t mc3377xc_wires_round_us(const struct afe *afe);
 /* Runs the diagnostic that is due, if one is, on as many modules as fit before the deadline. */
 void mc3377xc_run_due_check(struct afe *afe, uint64_t set, uint64_t deadline_us);
 

@@ -261,8 +261,9 @@ static void run_once(struct afe *afe, enum check_id id, uint64_t candidates)
 		device->paused_us += now_us(afe) - started_us;
 }
 
-static void record(struct device *device, enum check_id id)
+static void record(const struct afe *afe, struct device *device, enum check_id id)
 {
+	afe_check_note(&device->checks[id], afe->context, device->verdict != VERDICT_UNDECIDED);
 	if (device->verdict == VERDICT_UNDECIDED)
 		return;
 
@@ -286,7 +287,7 @@ void mc3377xc_run_check(struct afe *afe, enum check_id id, uint64_t set)
 		mc3377xc_run_check(afe, CHECK_WIRES, again);
 	run_once(afe, id, again);
 	FOR_EACH_DEVICE(afe, set)
-		record(device, id);
+		record(afe, device, id);
 }
 
 /* An open wire or shunt reads as normal, so the switch must not close on a module that has not been tested. */
@@ -306,9 +307,18 @@ void mc3377xc_check_newcomers(struct afe *afe, uint64_t set)
 		device->newcomer |= device->verdict == VERDICT_UNDECIDED;
 }
 
-void mc3377xc_take_check_results(const struct afe *afe, const struct device *device, struct module_scan *module)
+void mc3377xc_take_check_results(const struct afe *afe, const struct device *device, struct chain_scan *scan)
 {
+	size_t position = device->node.position;
+	struct module_scan *module = &scan->modules[position];
 	bool trips = option(afe, OPT_FAILED_DIAGNOSTIC) == FAILED_DIAGNOSTIC_TRIPS;
+
+	if (has_cells(afe, device))
+		afe_check_require(&device->checks[CHECK_WIRES], afe->context, mc3377xc_wires_round_us(afe), "open-wire",
+				  position, scan);
+	for (enum check_id id = CHECK_WIRES + 1; trips && id < CHECK_COUNT; id++)
+		if (device->checks[id].misses && !(checks[id].traits & ADVISORY))
+			afe_check_require(&device->checks[id], afe->context, 0, checks[id].name, position, scan);
 
 	module->open_taps = device->open_taps;
 	FOR_EACH_BIT(id, device->failed_checks)
@@ -316,11 +326,23 @@ void mc3377xc_take_check_results(const struct afe *afe, const struct device *dev
 			       "%s: %s", checks[id].name, device->failure_details[id]);
 }
 
-void mc3377xc_self_test(struct afe *afe, struct device *device, struct report *report)
+static uint32_t check_us(const struct afe *afe, const struct device *device, enum check_id id)
+{
+	uint32_t usual_us =
+		mc3377xc_diagnostic_us(afe->context->chain, device->node.position, 1, id == CHECK_PIN_COMPARATORS);
+
+	return usual_us + (id == CHECK_SHUNT_OPEN && has_shunt(afe, device) ? mc3377xc_shunt_open_us(afe) : 0);
+}
+
+int mc3377xc_self_test(struct afe *afe, struct device *device, struct afe_steps *steps, struct report *report)
 {
 	const char *defect;
 
-	for (enum check_id id = 0; id < CHECK_COUNT; id++) {
+	for (; steps->next < CHECK_COUNT; steps->next++) {
+		enum check_id id = steps->next;
+
+		if (!afe_step_fits(steps, check_us(afe, device, id)))
+			return AFE_UNFINISHED;
 		mc3377xc_run_check(afe, id, device_bit(device));
 
 		bool passed = device->verdict == VERDICT_PASS && !(id == CHECK_WIRES && device->open_taps);
@@ -337,6 +359,7 @@ void mc3377xc_self_test(struct afe *afe, struct device *device, struct report *r
 	else
 		defect = mc3377xc_defect_flag(afe, device);
 	report_add(report, "supplies and flags", defect ? "fail" : "pass", "%s", defect ? defect : "");
+	return 0;
 }
 
 int mc3377xc_pulse_fault_pin(struct afe *afe, struct device *device)

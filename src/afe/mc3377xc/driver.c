@@ -116,9 +116,14 @@ static int driver_registers(struct afe *afe, size_t module, struct report *repor
 	return answer(afe, module, mc3377xc_dump_registers, report, error);
 }
 
-static int driver_self_test(struct afe *afe, size_t module, struct report *report, struct error *error)
+static int driver_self_test(struct afe *afe, size_t module, struct afe_steps *steps, struct report *report,
+			    struct error *error)
 {
-	return answer(afe, module, mc3377xc_self_test, report, error);
+	int r = begin_request(afe, module, error);
+
+	if (r >= 0)
+		r = mc3377xc_self_test(afe, &afe->devices[module], steps, report);
+	return r == 0 ? end_request(afe, module, 0, error) : r;
 }
 
 static int driver_set_outputs(struct afe *afe, size_t module, struct error *error)

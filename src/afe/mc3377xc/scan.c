@@ -88,10 +88,10 @@ int mc3377xc_scan(struct afe *afe, const struct chain_demand *demand, struct cha
 	mc3377xc_take_current(afe, measured, scan);
 
 	mc3377xc_check_newcomers(afe, measured);
-	withhold_untested(afe, measured, scan);
 	mc3377xc_run_due_check(afe, measured, deadline_us);
 	FOR_EACH_DEVICE(afe, measured)
-		mc3377xc_take_check_results(afe, device, &scan->modules[device->node.position]);
+		mc3377xc_take_check_results(afe, device, scan);
+	withhold_untested(afe, measured, scan);
 	mc3377xc_balance(afe, measured, demand, scan);
 
 	if (afe->n_ready < afe->n_devices)

@@ -28,7 +28,20 @@ static uint64_t take_group(struct afe *afe, struct round *round, uint64_t deadli
 	return FIRST_MODULES(count) << first;
 }
 
-/* Runs one of the diagnostics that have failed, so that a repair shows without waiting for a whole round. */
+/* At worst a scan has room for one module, and the wires share the scans with the other diagnostics. */
+uint64_t mc3377xc_wires_round_us(const struct afe *afe)
+{
+	return MAX(option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S, 2 * afe->n_devices * afe->context->period_us);
+}
+
+static bool needs_retest(const struct afe *afe, const struct device *device, enum check_id id)
+{
+	return has_failed(device, id) || device->checks[id].misses ||
+	       (id == CHECK_WIRES && config_of(afe, device)->n_cells > 0 &&
+		afe_check_is_overdue(&device->checks[id], mc3377xc_wires_round_us(afe), now_us(afe)));
+}
+
+/* Runs one of the diagnostics that have failed or not completed, so that a repair shows before a whole round. */
 static bool retest(struct afe *afe, uint64_t set)
 {
 	for (size_t left = afe->n_devices * CHECK_COUNT; left > 0; left--) {
@@ -37,7 +50,7 @@ static bool retest(struct afe *afe, uint64_t set)
 		size_t module = afe->retest_turn / CHECK_COUNT;
 		enum check_id id = afe->retest_turn % CHECK_COUNT;
 
-		if ((set & MODULE_BIT(module)) && has_failed(&afe->devices[module], id)) {
+		if ((set & MODULE_BIT(module)) && needs_retest(afe, &afe->devices[module], id)) {
 			mc3377xc_run_check(afe, id, MODULE_BIT(module));
 			return true;
 		}

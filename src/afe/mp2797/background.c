@@ -6,6 +6,7 @@
 /* The longest window, 2.048 s, in safe mode too. */
 #define COUNTER_SETTINGS (CC_EN_SAFE | CC_INT_CNT)
 #define COUNTER_GIVE_UP_US (3 * US_PER_S)
+#define COUNTER_POLL_US (20 * US_PER_MS)
 #define SUM_ATTEMPTS 3
 
 #define ODD_CELLS 0x5555
@@ -62,11 +63,12 @@ static int end_window(struct afe *afe)
 
 static int begin_window(struct afe *afe)
 {
-	/* The length may only change while the counter stands. */
-	int r = (afe->link.regs[REG_CC_CFG] & CC_CFG_SETTINGS) == COUNTER_SETTINGS
-			? 0
-			: mp2797_put(&afe->link, REG_CC_CFG, CC_CFG_SETTINGS, COUNTER_SETTINGS);
+	/* On a chip that has just been reset, the next start would have to wait for this window to end. */
+	int r = mp2797_check_no_reset(afe);
 
+	/* The length may only change while the counter stands. */
+	if (r >= 0 && (afe->link.regs[REG_CC_CFG] & CC_CFG_SETTINGS) != COUNTER_SETTINGS)
+		r = mp2797_put(&afe->link, REG_CC_CFG, CC_CFG_SETTINGS, COUNTER_SETTINGS);
 	if (r < 0)
 		return r;
 
@@ -114,6 +116,25 @@ int mp2797_count(struct afe *afe, double *mean_v)
 	    !mp2797_option(chain, OPT_COULOMB_COUNTER) || mp2797_option(chain, OPT_STANDBY) || wires_are_due(afe))
 		return r;
 	return begin_window(afe);
+}
+
+int mp2797_await_counter(struct afe *afe)
+{
+	int r = 0;
+
+	while (r >= 0 && afe->counter.busy) {
+		clock_sleep_us(afe->context->clock, COUNTER_POLL_US);
+		r = mp2797_write(&afe->link, REG_WDT_RST, WDT_RST);
+		if (r >= 0)
+			r = end_window(afe);
+	}
+	return r;
+}
+
+uint64_t mp2797_wires_round_us(const struct afe *afe)
+{
+	return mp2797_option(afe->context->chain, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S + COUNTER_GIVE_UP_US +
+	       2 * afe->context->period_us;
 }
 
 int mp2797_check_wires_if_due(struct afe *afe)

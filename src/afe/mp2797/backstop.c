@@ -4,8 +4,6 @@
 #include "afe/current.h"
 #include "afe/mp2797/settings.h"
 
-/* The clock behind every delay may run 4 % fast. */
-#define FASTEST_CLOCK 0.96
 /* The core sees a value up to one period late, and acts up to one period after the delay. */
 #define CORE_LATENCY_PERIODS 2
 
@@ -389,4 +387,50 @@ void mp2797_backstop_build(struct mp2797_settings *settings, const struct afe_co
 	mp2797_set_field(settings, REG_STB_CFG, STBY_MONITOR_CFG, 0);
 	mp2797_set_bits(settings, REG_SAFE_CFG, ACTIVE_MONITOR_CFG, false);
 	mp2797_set_bits(settings, REG_SAFE_CFG, PROTECT_IN_SAFE_CFG | SAFE_SCOC_EN, true);
+}
+
+static void warn_of_cell_delay(const struct build *build, enum limit_id limit, const char *key,
+			       struct afe_warnings *warnings)
+{
+	double longest_ms = field_max(CELL_DG) * MONITOR_PERIOD_MS;
+
+	if (build->config->limits[limit].delay_ms > 0 && after_core_ms(build, limit) > longest_ms)
+		warnings->add(
+			warnings, key,
+			"the mp2797 cannot wait for this delay and two scan periods, so its own limit moves out to "
+			"%.2f V, where it opens the MOSFETs after %.1f s",
+			afe_gross_backstop(build->config, limit), longest_ms / 1000);
+}
+
+static void warn_of_current_delay(const struct build *build, enum limit_id limit, const char *key,
+				  struct afe_warnings *warnings)
+{
+	if (known(build->config->limits[limit].trip) && !chip_can_wait_for(build, limit))
+		warnings->add(
+			warnings, key,
+			"the mp2797 cannot wait longer than %.0f ms for a current, so only bmsd guards this limit",
+			floor(OC_DGL_STEPS * OC_COARSE_STEP_MS * FASTEST_CLOCK));
+}
+
+void mp2797_warn(const struct config *config, const struct string_config *string, const struct chain_config *chain,
+		 struct afe_warnings *warnings)
+{
+	const struct build build = { .config = config };
+
+	if (string->switching.type != SWITCH_AFE_FETS || &string->chains[string->switching.chain] != chain)
+		return;
+
+	warn_of_cell_delay(&build, LIMIT_CELL_OVERVOLTAGE, "limits.cell_overvoltage", warnings);
+	warn_of_cell_delay(&build, LIMIT_CELL_UNDERVOLTAGE, "limits.cell_undervoltage", warnings);
+	if (config->limits[LIMIT_DIE_OVERTEMPERATURE].trip >= DIE_HIGHEST_C &&
+	    config->limits[LIMIT_DIE_OVERTEMPERATURE].delay_ms > 0)
+		warnings->add(warnings, "limits.die_overtemperature",
+			      "from %d C on, the mp2797 opens the MOSFETs for a hot die without any delay",
+			      DIE_HIGHEST_C);
+	if (string->current.type != CURRENT_AFE || &string->chains[string->current.chain] != chain)
+		return;
+
+	warn_of_current_delay(&build, LIMIT_CHARGE_OVERCURRENT, "limits.charge_overcurrent", warnings);
+	warn_of_current_delay(&build, LIMIT_DISCHARGE_OVERCURRENT, "limits.discharge_overcurrent", warnings);
+	warn_of_current_delay(&build, LIMIT_DISCHARGE_OVERCURRENT_FAST, "limits.discharge_overcurrent_fast", warnings);
 }

@@ -152,6 +152,12 @@ uint64_t mp2797_conversion_us(const struct module_config *module)
 	return n_channels * CHANNEL_US;
 }
 
+uint64_t mp2797_wires_us(const struct chain_config *chain)
+{
+	return US_PER_MS *
+	       (2 * mp2797_option(chain, OPT_OPEN_WIRE_PHASE_MS) + ASSUMED_OPEN_WIRE_CELL_MS * chain->modules->n_cells);
+}
+
 static unsigned shortest_watchdog_ms(const struct config *config)
 {
 	return WATCHDOG_PERIODS * config->scan_period_ms + WATCHDOG_SLACK_MS;
@@ -212,8 +218,7 @@ static int check_timing(const struct config *config, const struct chain_config *
 			struct error *error)
 {
 	unsigned scan_ms = (unsigned)(mp2797_conversion_us(chain->modules) / US_PER_MS) + SCAN_OVERHEAD_MS;
-	unsigned wires_ms = 2 * mp2797_option(chain, OPT_OPEN_WIRE_PHASE_MS) +
-			    ASSUMED_OPEN_WIRE_CELL_MS * (unsigned)chain->modules->n_cells;
+	unsigned wires_ms = (unsigned)(mp2797_wires_us(chain) / US_PER_MS);
 	unsigned bleed_ms = config->balancing.enabled ? (unsigned)(BALANCE_SLOT_US / US_PER_MS) : 0;
 	unsigned least_ms = scan_ms + MAX(wires_ms, bleed_ms);
 
@@ -300,6 +305,8 @@ const struct afe_chip mp2797_chip = {
 		[AUX_DIGITAL_OUTPUT] = GENMASK(4, 1),
 	},
 	.temperature_pins_apart = true,
+	.cell_range_v = CELL_SCALE_V * TOP_OF_RANGE,
+	.stack_range_v = PACK_SCALE_V * TOP_OF_RANGE,
 	.shunt_range_v = shunt_range_v,
 	.has_fets = true,
 	/* Its over-current stages drop to 17.5 mV, and are good to 15 %. */
@@ -311,5 +318,6 @@ const struct afe_chip mp2797_chip = {
 	.commands = commands,
 	.n_commands = COMMAND_COUNT,
 	.check = check,
+	.warn = mp2797_warn,
 	.driver = &mp2797_driver,
 };

@@ -50,6 +50,9 @@ enum mp2797_command {
 	COMMAND_COUNT
 };
 
+/* The clock behind every delay may run 4 % fast. */
+#define FASTEST_CLOCK 0.96
+
 /* One group of cells, the odd or the even ones, bleeds for this long per repetition. */
 #define BALANCE_SLOT_US (30 * US_PER_MS)
 
@@ -70,5 +73,10 @@ static inline bool mp2797_is_reversed(const struct afe_context *context)
 
 /* The least time that one scan of the configured channels takes. */
 uint64_t mp2797_conversion_us(const struct module_config *module);
+/* The same for an open-wire check. */
+uint64_t mp2797_wires_us(const struct chain_config *chain);
+/* backstop.c: of the delays that the chip cannot keep. */
+void mp2797_warn(const struct config *config, const struct string_config *string, const struct chain_config *chain,
+		 struct afe_warnings *warnings);
 /* From the last feed to the reset. */
 unsigned mp2797_watchdog_ms(const struct config *config, const struct chain_config *chain);

@@ -6,6 +6,8 @@
 #define LAST_ADDRESS 0x7F
 #define FEWEST_CELLS 7
 #define LIVE_CELL_V 0.5
+/* The longest part of the self-test reads some 60 registers. */
+#define TEST_US (12 * US_PER_MS)
 
 static const char *verdict(bool passed)
 {
@@ -80,41 +82,41 @@ static int test_settings(struct afe *afe, struct report *report)
 	return 0;
 }
 
-/* While the counter runs no check can, and its window is too long to wait for. */
+/* A check has to wait for the end of the counter's window, which is too long for a request. */
 static int test_wires(struct afe *afe, struct report *report)
 {
+	const struct afe_check *check = &afe->open_wire.check;
+
 	afe->open_wire.due_us = 0;
-	int r = mp2797_check_wires_if_due(afe);
-
-	if (r >= 0)
-		r = mp2797_tasks_finish(afe);
-	if (r < 0)
-		return r;
-
-	if (afe->open_wire.failures)
+	if (check->misses || !check->completed_us)
 		report_add(report, "open wire", "fail", "the check does not run");
 	else if (afe->open_wire.taps)
 		report_add(report, "open wire", "fail", "C%d is open", __builtin_ctz(afe->open_wire.taps));
 	else
-		report_add(report, "open wire", afe->open_wire.checked ? "pass" : "skipped", "%s",
-			   afe->counter.busy ? "from the latest check; the next follows the counter's window"
-					     : "checked now");
+		report_add(report, "open wire", "pass", "checked %.1f s ago",
+			   (double)(mp2797_now_us(afe) - check->completed_us) / US_PER_S);
 	return 0;
 }
 
-int mp2797_self_test(struct afe *afe, UNUSED size_t module, struct report *report, struct error *error)
+int mp2797_self_test(struct afe *afe, UNUSED size_t module, struct afe_steps *steps, struct report *report,
+		     struct error *error)
 {
-	int r = mp2797_tasks_finish(afe);
+	static int (*const tests[])(struct afe *, struct report *) = { test_rails, test_memory, test_settings,
+								       test_wires };
+	int r = 0;
 
-	if (r >= 0)
-		r = test_rails(afe, report);
-	if (r >= 0)
-		r = test_memory(afe, report);
-	if (r >= 0)
-		r = test_settings(afe, report);
-	if (r >= 0)
-		r = test_wires(afe, report);
 	afe->faults.quiet_scans = 0;
+	for (; r >= 0 && steps->next < ARRAY_SIZE(tests); steps->next++) {
+		/* The memory test shares a register with the open-wire check, so that has to end first. */
+		bool waits = afe->tasks[TASK_OPEN_WIRE].pending;
+
+		if (!afe_step_fits(steps, TEST_US + (waits ? mp2797_wires_us(afe->context->chain) : 0)))
+			return AFE_UNFINISHED;
+		if (waits)
+			r = mp2797_tasks_finish(afe);
+		if (r >= 0)
+			r = tests[steps->next](afe, report);
+	}
 	return mp2797_explain(afe, r, error);
 }
 

@@ -101,6 +101,7 @@ int mp2797_fets_report(struct afe *afe, struct chain_scan *scan)
 
 	scan->charge_fet = fet_state(afe, ACTIVE_CHG, CHG_DRV);
 	scan->discharge_fet = fet_state(afe, ACTIVE_DSG, DSG_DRV);
+	scan->fets_hold_us = (uint64_t)(FASTEST_CLOCK * mp2797_watchdog_steps(afe->context) * WDT_STEP_MS * US_PER_MS);
 	afe->fets.both_on = scan->charge_fet == FET_ON && scan->discharge_fet == FET_ON;
 	afe->fets.load_side_live = load_side_is_live(afe, scan);
 	if (scan->charge_fet != FET_TURNING_ON && scan->discharge_fet != FET_TURNING_ON)

@@ -7,7 +7,6 @@
 #define MAX_RESULTS (3 + CURRENT_SAMPLES + MODULE_MAX_CELLS + MODULE_MAX_TEMPERATURES + MODULE_MAX_AUX)
 #define CURRENT_SAMPLES 7 /* the fewest cells that the chip takes */
 #define SIGN_MISMATCH_SCANS 50
-#define OPEN_WIRE_FAILURES 2
 
 double mp2797_reading(const struct afe *afe, unsigned reg, double full_scale)
 {
@@ -80,8 +79,6 @@ static void fill_module(const struct afe *afe, struct module_scan *module)
 	module->die_c = (afe->link.regs[REG_RD_TDIE] & READING) * DIE_STEP_C + DIE_OFFSET_C;
 	module->open_taps = afe->open_wire.taps & GENMASK(config->n_cells, 0);
 	module->fresh = true;
-	if (afe->open_wire.failures >= OPEN_WIRE_FAILURES)
-		afe_scan_alarm(module, ALARM_SELF_TEST, "the open-wire check does not run");
 }
 
 /*
@@ -156,6 +153,7 @@ static int measure(struct afe *afe, struct chain_scan *scan)
 		return r;
 
 	fill_module(afe, scan->modules);
+	afe_check_require(&afe->open_wire.check, afe->context, mp2797_wires_round_us(afe), "open-wire", 0, scan);
 	scan->load_v = mp2797_reading(afe, REG_RD_VPACKP, PACK_SCALE_V);
 	if (afe->context->shunt_module >= 0)
 		fill_current(afe, counted_v, scan);

@@ -178,7 +178,7 @@ static void build_interrupts(struct mp2797_settings *settings)
 /* The bite counts from the bark, and only the bite does anything. */
 static void build_watchdog(struct mp2797_settings *settings, const struct afe_context *context)
 {
-	unsigned steps = mp2797_watchdog_ms(context->config, context->chain) / WDT_STEP_MS;
+	unsigned steps = mp2797_watchdog_steps(context);
 
 	mp2797_set_field(settings, REG_WDT_CFG, WDT_BARK_CFG, steps / 2 - 1);
 	mp2797_set_field(settings, REG_WDT_CFG, WDT_BITE_CFG, steps - steps / 2 - 1);

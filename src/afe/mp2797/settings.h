@@ -36,6 +36,11 @@ extern const uint16_t mp2797_lock_fields[N_LOCKS]; /* the others are reserved, a
 void mp2797_settings_build(struct mp2797_settings *settings, const struct afe_context *context, uint32_t suspended);
 unsigned mp2797_setting(const struct mp2797_settings *settings, uint8_t reg);
 
+static inline unsigned mp2797_watchdog_steps(const struct afe_context *context)
+{
+	return mp2797_watchdog_ms(context->config, context->chain) / WDT_STEP_MS;
+}
+
 /* Both add a field to a register, which takes its place in the list when it is first named. */
 void mp2797_set_field(struct mp2797_settings *settings, uint8_t reg, unsigned mask, unsigned code);
 void mp2797_set_bits(struct mp2797_settings *settings, uint8_t reg, unsigned mask, bool on);

@@ -198,9 +198,14 @@ int mp2797_start(struct afe *afe, struct error *error)
 
 	afe->awaits_watchdog = false;
 	afe->bursts = bursts_work(afe);
-	afe->last_scan_us = mp2797_now_us(afe);
 	r = mp2797_write(&afe->link, REG_WDT_RST, WDT_RST);
 	if (r >= 0)
+		r = mp2797_await_counter(afe);
+
+	/* An open wire reads as normal, so no reading counts until the wires have been checked from here on. */
+	afe->open_wire.check = (struct afe_check){ 0 };
+	if (r >= 0)
 		r = mp2797_check_wires_if_due(afe);
+	afe->last_scan_us = mp2797_now_us(afe);
 	return mp2797_explain(afe, r, error);
 }

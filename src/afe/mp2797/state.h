@@ -1,6 +1,7 @@
 /* The driver's state, and the calls between its files. */
 #pragma once
 
+#include "afe/checks.h"
 #include "afe/mp2797/assumptions.h"
 #include "afe/mp2797/link.h"
 #include "afe/mp2797/settings.h"
@@ -41,9 +42,8 @@ struct afe {
 
 	struct {
 		uint64_t due_us;
-		bool checked;
+		struct afe_check check;
 		uint32_t taps;
-		unsigned failures;
 	} open_wire;
 	unsigned sign_mismatches;
 
@@ -107,7 +107,11 @@ int mp2797_tasks_take_over(struct afe *afe);
 /* background.c */
 /* The mean shunt voltage since the previous call, or UNKNOWN. */
 int mp2797_count(struct afe *afe, double *mean_v);
+/* Waits for a window that another program left running, which bars the open-wire check. The MOSFETs must be off. */
+int mp2797_await_counter(struct afe *afe);
 int mp2797_check_wires_if_due(struct afe *afe);
+/* The longest from one check to the next. */
+uint64_t mp2797_wires_round_us(const struct afe *afe);
 int mp2797_balance(struct afe *afe, uint16_t cells, uint64_t next_scan_us, struct module_scan *module);
 
 /* scan.c */
@@ -140,7 +144,8 @@ int mp2797_fets_command(struct afe *afe, unsigned wanted);
 int mp2797_fets_report(struct afe *afe, struct chain_scan *scan);
 
 /* diagnostics.c, dump.c and commands.c: the operations of struct afe_driver. */
-int mp2797_self_test(struct afe *afe, size_t module, struct report *report, struct error *error);
+int mp2797_self_test(struct afe *afe, size_t module, struct afe_steps *steps, struct report *report,
+		     struct error *error);
 int mp2797_probe(struct afe *afe, struct afe_probe_result *result, struct report *report, struct error *error);
 int mp2797_identity(struct afe *afe, size_t module, struct report *report, struct error *error);
 int mp2797_registers(struct afe *afe, size_t module, struct report *report, struct error *error);

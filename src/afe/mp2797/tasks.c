@@ -3,6 +3,7 @@
 
 #include "afe/mp2797/state.h"
 
+#define WIRES_RETRY_US US_PER_S
 #define FEED_PERIOD_US (100 * US_PER_MS)
 
 static const struct handshake {
@@ -64,11 +65,11 @@ static int collect_open_wires(struct afe *afe, bool done)
 	if (r < 0)
 		return r;
 
-	afe->open_wire.failures = done ? 0 : afe->open_wire.failures + 1;
-	if (done) {
+	afe_check_note(&afe->open_wire.check, afe->context, done);
+	if (done)
 		afe->open_wire.taps = regs[REG_RD_OPENH] | (regs[REG_RD_OPENL] & 1U) << 16;
-		afe->open_wire.checked = true;
-	}
+	else
+		afe->open_wire.due_us = MIN(afe->open_wire.due_us, mp2797_now_us(afe) + WIRES_RETRY_US);
 	return 0;
 }
 

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "bmsd/config_load.h"
+#include "bmsd/schedule.h"
 #include "conformance/rig.h"
 
 #define TRIPS (~(unsigned)ALARM_ADVISORY)
@@ -187,8 +188,13 @@ static void no_single_bit_error_in_a_reply_passes_as_a_reading(void **state)
 			if (bench->scan->modules[i].fresh &&
 			    ((bench->scan->modules[i].alarms & TRIPS) || bench->scan->modules[i].open_taps))
 				fail_msg("bit %zu raised an alarm: %s", bit, bench->scan->modules[i].alarm_text);
-		if (!fresh && !rig_scan(rig))
-			fail_msg("bit %zu cost more than one scan: %s", bit, bench->scan->problem);
+		if (!fresh && !rig_scan(rig)) {
+			/* An error in scan after scan can keep a check from completing, which takes a few to make up.
+			 */
+			if (!strstr(bench->scan->problem, "has not completed its"))
+				fail_msg("bit %zu cost more than one scan: %s", bit, bench->scan->problem);
+			rig_recover(rig);
+		}
 
 		misses = flipped ? 0 : misses + 1;
 		bit += flipped;
@@ -334,6 +340,72 @@ static void open_wire_is_named_by_its_tap_and_heals(void **state)
 		bench_run_ms(bench, rig->link->open_wire_ms);
 		rig_recover(rig);
 	}
+}
+
+static void wire_that_opened_while_the_host_was_down_shows_in_the_first_reading(void **state)
+{
+	static const unsigned runs_ms[] = { 300, 1100, 2600 };
+	struct rig *rig = *state;
+
+	for (size_t i = 0; i < ARRAY_SIZE(runs_ms); i++) {
+		struct bench *bench = rig_start(rig);
+
+		rig_run_healthy_ms(rig, runs_ms[i]);
+		bench_restart_host(bench);
+		bench_sim(bench, "wire %zu open", last_cell(rig) - 1);
+		bench_scan(bench);
+		assert_true(last_module(rig)->fresh);
+		assert_int_equal(last_module(rig)->open_taps, BIT(rig->n_cells - 1));
+		rig_release(rig);
+	}
+}
+
+static bool last_module_is_trusted(const struct rig *rig)
+{
+	return last_module(rig)->fresh && !(last_module(rig)->alarms & ALARM_SELF_TEST);
+}
+
+static void check_that_no_longer_completes_ends_the_trust_in_its_module(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	rig_run_healthy_ms(rig, 1000);
+	bench_sim(bench, "chip %zu defect %s", rig->n_modules, rig->link->check_hang);
+	bench_run_ms(bench, 2 * rig->link->open_wire_ms + 6000);
+	for (unsigned left = rig_scans_in(rig, 30000); left; left--) {
+		bench_scan(bench);
+		assert_false(last_module_is_trusted(rig));
+		if (!last_module(rig)->fresh)
+			assert_contains(bench->scan->problem, " check");
+		assert_true(rig->n_modules == 1 || bench->scan->modules[0].fresh);
+	}
+
+	bench_restart_host(bench);
+	bench_scan(bench);
+	assert_false(last_module_is_trusted(rig));
+
+	bench_sim(bench, "chip %zu ok", rig->n_modules);
+	bench_run_ms(bench, rig->link->open_wire_ms);
+	rig_recover(rig);
+}
+
+static void cell_at_the_end_of_the_range_is_marked_or_raises_an_alarm(void **state)
+{
+	struct rig *rig = *state;
+	struct bench *bench = rig_start(rig);
+
+	bench_sim(bench, "cell %zu voltage 4.95", last_cell(rig));
+	bench_scan(bench);
+	assert_int_equal(last_module(rig)->cells_clipped, 0);
+
+	bench_sim(bench, "cell %zu voltage 5.3", last_cell(rig));
+	bench_scan(bench);
+	assert_true(last_module(rig)->fresh);
+	if (known(last_module(rig)->cell_v[rig->n_cells - 1]))
+		assert_int_equal(last_module(rig)->cells_clipped, BIT(rig->n_cells - 1));
+	else
+		assert_true(last_module(rig)->alarms & ~last_module(rig)->undelayed_alarms & ALARM_OVERVOLTAGE);
 }
 
 static void open_or_shorted_thermistor_is_flagged_and_has_no_temperature(void **state)
@@ -594,6 +666,59 @@ static void self_test_passes_a_healthy_chip_and_finds_a_defect(void **state)
 	assert_true(ask(rig, request, "fail") >= 1);
 }
 
+/* As the daemon does it. Fails if a scan would start late, or finds anything amiss. */
+static void ask_between_scans(struct rig *rig, struct afe_request request)
+{
+	struct bench *bench = rig->bench;
+	struct report report = { 0 };
+	struct error error = { "" };
+	int r = AFE_UNFINISHED;
+
+	for (unsigned n_scans = 0; r == AFE_UNFINISHED; n_scans++) {
+		assert_true(n_scans < 100);
+		rig_scan_healthy(rig);
+		uint64_t due_us = sim_now_us(bench->sim) + schedule_period_us(bench->config);
+		uint64_t before_us = clock_now_us(bench->clock);
+
+		r = afe_chain_request_between_scans(bench->chain, &request, &report, &error);
+		if (clock_now_us(bench->clock) > MAX(due_us, before_us))
+			fail_msg("request %d %s delays a scan by %.1f ms", request.kind, request.command,
+				 (double)(clock_now_us(bench->clock) - due_us) / US_PER_MS);
+		assert_false(alert_is_asserted(bench));
+	}
+	for (size_t i = 0; request.kind == AFE_REQUEST_SELF_TEST && i < report.n_rows; i++)
+		assert_string_not_equal(report.rows[i].value, "fail");
+	assert_true(request.kind == AFE_REQUEST_COMMAND ||
+		    (r == 0 && (report.n_rows > 0) == (request.kind != AFE_REQUEST_SET_OUTPUT)));
+	report_clear(&report);
+}
+
+static void no_request_delays_a_scan(void **state)
+{
+	static const enum afe_request_kind kinds[] = { AFE_REQUEST_SELF_TEST, AFE_REQUEST_IDENTITY,
+						       AFE_REQUEST_REGISTERS, AFE_REQUEST_SET_OUTPUT };
+	struct rig *rig = *state;
+	struct bench *bench = rig_build(rig, MIN(rig->link->max_modules, 16), rig->link->max_cells);
+	const struct afe_chip *chip = bench->config->strings->chains->chip;
+
+	demand_balancing(rig, BLED_CELLS);
+	rig_run_healthy_ms(rig, 500);
+	for (size_t round = 0; round < 12; round++) {
+		size_t module = round % 2 ? rig->n_modules - 1 : 0;
+
+		for (size_t i = 0; i < ARRAY_SIZE(kinds); i++)
+			ask_between_scans(rig, (struct afe_request){ kinds[i], module, AUX_FAN });
+		for (size_t i = 0; i < chip->n_commands; i++) {
+			struct afe_request request = { AFE_REQUEST_COMMAND, module };
+
+			snprintf(request.command, sizeof(request.command), "%s", chip->commands[i].name);
+			if (!chip->commands[i].needs_open_switch)
+				ask_between_scans(rig, request);
+		}
+	}
+	rig_run_healthy_ms(rig, 500);
+}
+
 static void auxiliary_pins_work_and_outputs_survive_a_reset(void **state)
 {
 	struct rig *rig = *state;
@@ -695,6 +820,9 @@ static int run_link(const struct conformance_link *link)
 		TEST(top_six_cells_of_the_largest_chain_can_be_bled),
 		TEST(balancing_stops_by_itself_when_the_host_goes_quiet),
 		TEST(open_wire_is_named_by_its_tap_and_heals),
+		TEST(wire_that_opened_while_the_host_was_down_shows_in_the_first_reading),
+		TEST(check_that_no_longer_completes_ends_the_trust_in_its_module),
+		TEST(cell_at_the_end_of_the_range_is_marked_or_raises_an_alarm),
 		TEST(open_or_shorted_thermistor_is_flagged_and_has_no_temperature),
 		TEST(backstop_lies_between_the_trip_limit_and_its_margin),
 		TEST(alert_line_follows_the_backstop),
@@ -705,6 +833,7 @@ static int run_link(const struct conformance_link *link)
 		TEST(reload_moves_the_backstop_without_losing_a_scan),
 		TEST(identity_and_register_dump_disturb_nothing),
 		TEST(self_test_passes_a_healthy_chip_and_finds_a_defect),
+		TEST(no_request_delays_a_scan),
 		TEST(auxiliary_pins_work_and_outputs_survive_a_reset),
 		TEST(sleep_ends_bleeding_and_wake_brings_readings_back),
 		TEST(probe_finds_the_modules_and_their_cells),

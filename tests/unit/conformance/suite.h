@@ -23,6 +23,7 @@ struct conformance_link {
 	unsigned alert_ms;     /* the longest that the alert line takes with the host silent; 0 if it needs the host */
 
 	const char *defect;	/* one of the model's, which the self-test must find, and its place if it needs one */
+	const char *check_hang; /* the defect that keeps the check of the wires from ever completing */
 	bool replies_unchecked; /* there is no checksum, so bit errors cannot be seen */
 };
 

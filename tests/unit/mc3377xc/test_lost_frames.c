@@ -185,7 +185,7 @@ static void a_module_gives_no_readings_until_its_wires_could_be_tested(UNUSED vo
 		bench_scan(bench);
 		assert_false(bench->scan->modules[0].fresh);
 	}
-	assert_contains(bench->scan->problem, "wires");
+	assert_contains(bench->scan->problem, "open-wire check");
 
 	bench_run_ms(bench, 3000);
 	run_healthy_ms(100);

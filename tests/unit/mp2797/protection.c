@@ -75,6 +75,50 @@ static void watchdog_opens_the_mosfets_when_scans_stop(UNUSED void **state)
 	bench_free(bench);
 }
 
+static void watchdog_never_bites_between_scans_and_ends_the_report_of_the_mosfets(UNUSED void **state)
+{
+	static const char *const timings[] = {
+		"scan_period_ms: 90\nstale_after_ms: 270",
+		"scan_period_ms: 100\nstale_after_ms: 10000",
+		"scan_period_ms: 1000",
+		"scan_period_ms: 3000",
+	};
+
+	for (size_t i = 0; i < ARRAY_SIZE(timings); i++) {
+		struct bench *bench = pack_start((struct pack){ .top = timings[i] });
+
+		bench->demand.charge_fet = bench->demand.discharge_fet = true;
+		bench->demand.balance[0] = 0x0003;
+		bench_run_ms(bench, 7000);
+		for (int scan = 0; scan < 100; scan++) {
+			bench_scan(bench);
+			assert_fets(bench, true, true);
+			assert_int_equal(alarms(bench), 0);
+		}
+
+		uint64_t hold_us = bench->scan->fets_hold_us;
+
+		assert_true(hold_us > 2 * bench->config->scan_period_ms * US_PER_MS);
+		sim_advance(bench->sim, bench->scan->taken_us + hold_us);
+		assert_true(bench->boards->charge_fet && bench->boards->discharge_fet);
+		sim_advance(bench->sim, bench->scan->taken_us + hold_us + hold_us / 20 + 10 * US_PER_MS);
+		assert_false(bench->boards->charge_fet || bench->boards->discharge_fet);
+		bench_free(bench);
+	}
+}
+
+static void mosfet_that_stays_on_is_reported_as_on(UNUSED void **state)
+{
+	for (int charge = 0; charge <= 1; charge++) {
+		struct bench *bench = pack_connect((struct pack){ 0 });
+
+		bench_sim(bench, "chip 1 defect %s_driver_stuck", charge ? "chg" : "dsg");
+		demand_fets(bench, false, false);
+		assert_fets(bench, charge, !charge);
+		bench_free(bench);
+	}
+}
+
 static void restart_and_stop_both_turn_the_mosfets_off(UNUSED void **state)
 {
 	struct bench *bench = pack_connect((struct pack){ 0 });
@@ -393,6 +437,8 @@ int run_protection_tests(void)
 		cmocka_unit_test(mosfets_go_off_even_if_the_chip_does_not_convert),
 		cmocka_unit_test(chip_that_was_reset_is_not_turned_on_before_it_is_set_up),
 		cmocka_unit_test(watchdog_opens_the_mosfets_when_scans_stop),
+		cmocka_unit_test(watchdog_never_bites_between_scans_and_ends_the_report_of_the_mosfets),
+		cmocka_unit_test(mosfet_that_stays_on_is_reported_as_on),
 		cmocka_unit_test(restart_and_stop_both_turn_the_mosfets_off),
 		cmocka_unit_test(one_directional_fault_leaves_the_curing_direction_usable),
 		cmocka_unit_test(harmful_mosfet_never_turns_on_while_its_protection_is_disarmed),

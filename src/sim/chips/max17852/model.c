@@ -34,6 +34,7 @@ static const char *const defect_names[DEFECT_COUNT + 1] = {
 	[DEFECT_BLOCK_DIVIDER] = "block_divider",
 	[DEFECT_CALIBRATION] = "calibration",
 	[DEFECT_SCAN_TIMEOUT] = "scan_timeout",
+	[DEFECT_SWITCH_TEST_HANGS] = "switch_test_hangs",
 	[DEFECT_ROM_CRC] = "rom_crc",
 	[DEFECT_WRONG_MODEL] = "wrong_model",
 	[DEFECT_OSCILLATOR] = "oscillator",

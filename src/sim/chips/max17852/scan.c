@@ -128,6 +128,8 @@ static void start(struct device *device, uint16_t control)
 	scan->times_out = has(device, DEFECT_SCAN_TIMEOUT);
 	if (device->board->ignores_conversions || (scan->times_out && (device->reg[DEVCFG2] & SCANTODIS)))
 		return;
+	if (has(device, DEFECT_SWITCH_TEST_HANGS) && FIELD_GET(SCANCFG, control) >= SCAN_SWITCH_SHORT)
+		return;
 
 	scan->running = true;
 	scan->control = control;

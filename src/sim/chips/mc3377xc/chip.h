@@ -32,6 +32,7 @@
 	ROW(PIN_SHORT_HIGH, pin_short_high, AT_PIN) \
 	ROW(ADC_A_REFERENCE, adc_a_reference, AT_CHIP) \
 	ROW(ADC_B_REFERENCE, adc_b_reference, AT_CHIP) \
+	ROW(DIAGNOSTIC_HANGS, diagnostic_hangs, AT_CHIP) \
 	ROW(CONVERSION_HANGS, conversion_hangs, AT_CHIP) \
 	ROW(CURRENT_OFFSET, current_offset, AT_CHIP) \
 	ROW(CURRENT_GAIN, current_gain, AT_CHIP) \

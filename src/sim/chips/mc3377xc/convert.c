@@ -230,7 +230,7 @@ void m3377_start_conversion(struct chip *chip)
 	m3377_sample_current(chip);
 	state->converting = true;
 	state->averaging = n_samples > 1;
-	if (chip->defects[CONVERSION_HANGS])
+	if (chip->defects[CONVERSION_HANGS] || (chip->defects[DIAGNOSTIC_HANGS] && chip->mode == MODE_DIAG))
 		stop_timer(chip, TIMER_CONVERSION);
 	else
 		start_timer(chip, TIMER_CONVERSION, n_samples * m3377_sequence_us(chip));

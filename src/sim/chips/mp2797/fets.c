@@ -188,6 +188,8 @@ static void show(struct sim_chips *chip)
 
 	if (direct && !chip->v.faults && get(chip, FET_MODE, P_FET_MANUAL) && get(chip, FET_CTRL, P_FET_MAN_CTRL))
 		drivers |= SBYDSG_DRV;
+	drivers |=
+		(has(chip, DEFECT_CHG_DRIVER_STUCK) ? CHG_DRV : 0) | (has(chip, DEFECT_DSG_DRIVER_STUCK) ? DSG_DRV : 0);
 	chip->board->charge_fet = drivers & CHG_DRV;
 	chip->board->discharge_fet = drivers & (DSG_DRV | SBYDSG_DRV);
 

@@ -208,7 +208,7 @@ void mpsim_open_wire_start(struct sim_chips *chip)
 	if (mpsim_clashes(chip,
 			  ticking(chip, TIMER_SCAN) || ticking(chip, TIMER_BALANCE) || ticking(chip, TIMER_COUNTER)))
 		put(chip, SFT_GO, OPEN_WIRE_ERR_STS, 1);
-	else if (!chip->board->ignores_conversions)
+	else if (!chip->board->ignores_conversions && !has(chip, DEFECT_OPEN_WIRE_HANGS))
 		start_timer(chip, TIMER_OPEN_WIRE, phases_us + n_cells(chip) * OPEN_WIRE_US_PER_CELL);
 }
 
