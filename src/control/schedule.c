@@ -99,8 +99,8 @@ bool schedule_take_remembering(struct schedule *schedule, const struct core *cor
 }
 
 /*
- * A delay counts from the start of a scan and is often a multiple of the period, so trips tend to fall due just as the
- * workers are being woken. The scans then wait for that moment.
+ * A trip that falls due just as the workers are being woken would queue behind them. The scans then wait for that
+ * moment.
  */
 uint64_t schedule_next_us(const struct schedule *schedule, const struct core *core)
 {

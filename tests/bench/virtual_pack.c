@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "bmsd/config_load.h"
+#include "bmsd/schedule.h"
 
 #define START_US (1000 * US_PER_S)
 
@@ -48,7 +49,7 @@ void virtual_pack_start_drivers(struct virtual_pack *pack, struct platform *plat
 
 uint64_t virtual_pack_tick(struct virtual_pack *pack)
 {
-	uint64_t period_us = pack->config->scan_period_ms * US_PER_MS, free_us = START_US;
+	uint64_t period_us = schedule_period_us(pack->config), free_us = START_US;
 
 	for (size_t i = 0; i < pack->n_chains; i++) {
 		uint64_t own_us = clock_now_us(pack->chains[i].clock);

@@ -7,6 +7,7 @@ import pwd
 import re
 import signal
 import threading
+import time
 import urllib.request
 from pathlib import Path
 
@@ -81,6 +82,25 @@ def test_the_watchdog_restarts_a_hung_daemon(connected, coil, hang):
     connected.wait_for_state("connected")
     assert connected.pid != pid and connected.show("NRestarts") == "1"
     assert "Watchdog timeout" in connected.messages()
+
+
+def test_the_slowest_scan_keeps_the_watchdog_fed(rig, service):
+    service.start(configuration(scan_period_ms=10000, stale_after_ms=30000))
+    pid = service.pid
+    time.sleep(25)
+    assert (service.pid, service.show("NRestarts")) == (pid, "0")
+
+
+def test_a_stop_may_ramp_down_for_longer_than_the_units_timeout(rig, service, coil):
+    config = configuration()
+    config["strings"][0]["switch"]["ramp_down_ms"] = 25000
+    rig.sim("cell all free")
+    service.start(config).wait_for_state("connected")
+    rig.sim("load -20")
+    service.wait_for_status(lambda status: status["current_a"] < -10, "the load")
+    began = time.monotonic()
+    sh("systemctl", "stop", "bmsd")
+    assert time.monotonic() - began > 24 and service.show("Result") == "success" and not coil.high
 
 
 def crash(service, *settings):

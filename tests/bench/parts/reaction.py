@@ -19,6 +19,8 @@ STRINGS = 16
 # These trip on a cell's voltage, and the others on their alert line.
 TIMED_STRINGS = range(9)
 TURN_S = 0.2
+# A scan_period_ms of 100 gives a scan every 97.95 ms.
+DELAY_MS = 196
 PERCENTILES = (50, 95, 99, 100)
 DISK_WRITER = """
 import os, sys
@@ -32,13 +34,13 @@ with open(sys.argv[1], "wb", buffering=0) as file:
 
 
 def configuration(directory):
-    """16 strings of 56 cells. The delay is a multiple of the period, like the default, so trips fall due amid scans."""
+    """16 strings of 56 cells. The delay is two real periods, so that trips fall due amid scans."""
     def one_string(number):
         alert = {} if number in TIMED_STRINGS else {"alert": line(STRINGS + number)}
         return string({**uart_chain(directory / f"tty{number}", 4), **alert}, name=f"s{number}",
                       switch=contactors(positive=line(number), settle_ms=1))
     return pack(*map(one_string, range(STRINGS)), protection={"latch_after_trips": 16, "join_window_v": 20},
-                limits={"cell_overvoltage": {"warn_v": 3.45, "trip_v": 3.5, "release_v": 3.4, "delay_ms": 200}})
+                limits={"cell_overvoltage": {"warn_v": 3.45, "trip_v": 3.5, "release_v": 3.4, "delay_ms": DELAY_MS}})
 
 
 def start_load(stage, daemon, broker):
