@@ -17,8 +17,8 @@ support_dep = declare_dependency(
 # Each folder adds its programs: {'name': files(...)}.
 unit_tests = {}
 foreach folder : [
-  'util', 'config', 'core', 'management', 'afe', 'conformance', 'bus', 'sim', 'scenario', 'store', 'publish',
-  'inverter', 'daemon', 'web', 'mp2797', 'mc3377xc', 'mc33775a', 'max17852',
+  'util', 'config', 'core', 'management', 'afe', 'conformance', 'bus', 'sim', 'scenario', 'field', 'store',
+  'publish', 'inverter', 'daemon', 'web', 'mp2797', 'mc3377xc', 'mc33775a', 'max17852',
   'models/mp2797', 'models/mc3377xc', 'models/mc33775a', 'models/max17852',
 ]
   subdir(folder)

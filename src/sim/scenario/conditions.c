@@ -39,11 +39,21 @@ static double cells_bled(struct sim *sim, const struct string_config *config, si
 	return count;
 }
 
+static double soc_pct(struct sim *sim, const struct string_config *config, size_t string)
+{
+	double sum_pct = 0;
+
+	for (size_t i = 0; i < config->n_cells; i++)
+		sum_pct += sim_cell_truth(sim, string, i).soc_pct;
+	return sum_pct / (double)config->n_cells;
+}
+
 const struct actual actuals[] = {
 	{ "voltage_v", JOIN_MOST, voltage_v },
 	{ "current_a", JOIN_SUM, current_a },
 	{ "cell_min_v", JOIN_LEAST, cell_min_v },
 	{ "cell_max_v", JOIN_MOST, cell_max_v },
+	{ "soc_pct", JOIN_LEAST, soc_pct },
 	{ "cells_bleeding", JOIN_SUM, cells_bleeding },
 	{ "cells_bled", JOIN_SUM, cells_bled },
 	{ "bled_ah", JOIN_SUM, bled_ah },

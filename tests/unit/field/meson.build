@@ -1,0 +1,1 @@
+unit_tests += {'field': files('field.c')}
