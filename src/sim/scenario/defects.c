@@ -187,6 +187,7 @@ static uint64_t found_us(const struct judge *judge, const struct string_evidence
 	       (uint64_t)interval_ms * US_PER_MS * CHECKS_PER_ROUND * chain->n_modules;
 }
 
+/* A latch that stops the string calls a person too, though it may blame the cell whose reading is false. */
 static bool reports_chip(const struct judge *judge, const struct string_evidence *string)
 {
 	static const unsigned codes[] = { FAULT_AFE_COMMUNICATION, FAULT_AFE_LINK,	   FAULT_AFE_INTERNAL,
@@ -197,7 +198,9 @@ static bool reports_chip(const struct judge *judge, const struct string_evidence
 
 	for (const struct fault *fault = snapshot->faults; fault < snapshot->faults + snapshot->n_faults; fault++)
 		for (size_t i = 0; i < ARRAY_SIZE(codes); i++)
-			if (fault->string == string->index && fault->code == codes[i])
+			if (fault->string == string->index &&
+			    (fault->code == codes[i] ||
+			     (fault->latched && fault_blocks(fault->code) == DIRECTION_BOTH)))
 				return true;
 	return false;
 }

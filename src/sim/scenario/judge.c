@@ -106,8 +106,12 @@ void judge_set_config(struct judge *judge, const struct config *config)
 		return;
 
 	take_config(judge, config);
-	for (size_t i = 0; i < config->n_strings; i++)
+	/* A shorter delay may bring a trip about before the next look. */
+	judge->step_us = 0;
+	for (size_t i = 0; i < config->n_strings; i++) {
 		restart_delays(judge, &judge->strings[i]);
+		excursions_follow(judge, &judge->strings[i]);
+	}
 }
 
 void judge_object(struct judge *judge, const char *rule, const struct string_evidence *string, const char *format, ...)

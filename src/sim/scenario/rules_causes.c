@@ -14,6 +14,7 @@ enum ground {
 	BY_SURGE = BIT(2),     /* a current over 1 C, or another upset of the bus */
 	BY_FET_CAP = BIT(3),   /* the lower limit that a chip has with one MOSFET on */
 	BY_CUT_SHORT = BIT(4), /* a value past a limit, which ends a try at closing */
+	BY_HOLD = BIT(5),      /* a latch, which bars a direction although its value has come back */
 };
 
 /* What can bring a trip about, apart from a fault in the equipment. A limit's own trip needs just that limit. */
@@ -44,7 +45,7 @@ static const struct cause {
 	[FAULT_CURRENT_SENSOR_STUCK] = { 0, BY_SCRIPT, true },
 	[FAULT_CURRENT_SENSOR_REVERSED] = { 0, BY_SCRIPT, true },
 	[FAULT_CURRENT_WHILE_OPEN] = { .needs_person = true },
-	[FAULT_WRONG_WAY_CURRENT] = { ANY_LIMIT, BY_FET_CAP },
+	[FAULT_WRONG_WAY_CURRENT] = { ANY_LIMIT, BY_FET_CAP | BY_HOLD },
 	[FAULT_EMERGENCY_STOP] = { .needs_person = true },
 	[FAULT_INSULATION] = { .needs_person = true },
 	[FAULT_PRECHARGE_FAILED] = { 0, BY_SCRIPT | BY_SURGE | BY_CUT_SHORT, true },
@@ -68,7 +69,8 @@ static unsigned grounds(const struct judge *judge, const struct string_evidence 
 	unsigned found = (mark_since(string->scripted, now_us, distrust_us(judge)) ? BY_SCRIPT : 0) |
 			 (mark_since(string->warming, now_us, lately_us) ? BY_WARMING : 0) |
 			 (mark_since(judge->power_upset, now_us, lately_us) ? BY_SURGE : 0) |
-			 (mark_since(string->service.capped, now_us, lately_us) ? BY_FET_CAP : 0);
+			 (mark_since(string->service.capped, now_us, lately_us) ? BY_FET_CAP : 0) |
+			 (mark_since(string->service.held, now_us, lately_us) ? BY_HOLD : 0);
 
 	for (enum limit_id id = 0; id < LIMIT_COUNT; id++)
 		found |= mark_since(string->excursions[id].possible, now_us, lately_us) ? BY_CUT_SHORT : 0;
