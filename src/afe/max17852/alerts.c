@@ -8,6 +8,8 @@
 #define N_FLAG_REGISTERS (REG_ALRTCOMPAUXUV + 1 - REG_STATUS2)
 /* Beyond the errors of the comparator and of the ADC together. */
 #define DISAGREEMENT_V 0.05
+/* The two do not look at the same moment, so a spike or ripple can part them for a few scans. */
+#define DISAGREEMENT_SCANS 5
 
 static const struct monitor {
 	uint8_t address;
@@ -116,7 +118,8 @@ void max17852_report_monitors(const struct afe *afe, size_t module, struct modul
 		afe_scan_alarm(result, ALARM_ADVISORY, "ALRTCOMMSE: a receiver has only one of its two wires");
 }
 
-static void report_cells(const struct afe *afe, size_t module, bool over, struct module_scan *result)
+/* Returns whether the comparator and the ADC disagree. */
+static bool report_cells(const struct afe *afe, size_t module, bool over, struct module_scan *result)
 {
 	const struct module_config *config = max17852_config(afe, module);
 	const uint16_t *seen = afe->link.seen[module], *settings = afe->modules[module].settings;
@@ -126,6 +129,7 @@ static void report_cells(const struct afe *afe, size_t module, bool over, struct
 	/* The comparator sees no filter, so a filtered reading may rightly lag behind it. */
 	bool comparable =
 		(settings[REG_ACQCFG] & ACQCFG_COMPACCEN) && !max17852_option(afe->context->chain, OPTION_FILTER);
+	bool disagree = false;
 
 	for (EACH_BIT(channel, (by_adc | by_comparator) & config->channels)) {
 		double cell_v = max17852_cell_v(afe, module, channel);
@@ -135,24 +139,29 @@ static void report_cells(const struct afe *afe, size_t module, bool over, struct
 		afe_scan_undelayed_alarm(result, over ? ALARM_OVERVOLTAGE : ALARM_UNDERVOLTAGE,
 					 "%s%s on channel %u, which the ADC reads as %.3f V", name, over ? "OV" : "UV",
 					 channel + 1, cell_v);
-		if (comparable && (by_comparator & BIT(channel) ? -beyond_v : beyond_v) > DISAGREEMENT_V)
-			afe_scan_alarm(result, ALARM_SELF_TEST, "the comparator and the ADC disagree");
+		disagree |= comparable && (by_comparator & BIT(channel) ? -beyond_v : beyond_v) > DISAGREEMENT_V;
 	}
 	for (EACH_BIT(channel, by_adc & config->bus_bars))
 		afe_scan_undelayed_alarm(result, over ? ALARM_OVERVOLTAGE : ALARM_UNDERVOLTAGE,
 					 "ALRT%s: the bus bar on channel %u drops %.3f V", over ? "OV" : "UV",
 					 channel + 1, max17852_bipolar_v(afe, module, channel));
+	return disagree;
 }
 
-void max17852_report_limits(const struct afe *afe, size_t module, struct module_scan *result)
+void max17852_report_limits(struct afe *afe, size_t module, struct module_scan *result)
 {
 	const struct module_config *config = max17852_config(afe, module);
 	const uint16_t *seen = afe->link.seen[module];
 	unsigned hot = seen[REG_ALRTAUXUV] | seen[REG_ALRTCOMPAUXUV],
 		 cold = seen[REG_ALRTAUXOV] | seen[REG_ALRTCOMPAUXOV];
+	unsigned *disagreements = &afe->modules[module].disagreements;
+	bool disagree = report_cells(afe, module, true, result);
 
-	report_cells(afe, module, true, result);
-	report_cells(afe, module, false, result);
+	disagree |= report_cells(afe, module, false, result);
+	*disagreements = disagree ? MIN(*disagreements + 1, DISAGREEMENT_SCANS) : 0;
+	if (*disagreements == DISAGREEMENT_SCANS)
+		afe_scan_alarm(result, ALARM_SELF_TEST, "the comparator and the ADC disagree");
+
 	/* A broken thermistor is reported as that, and says nothing of the cells. */
 	for (size_t i = 0; i < config->n_temperatures; i++) {
 		unsigned pin = config->temperatures[i].input;

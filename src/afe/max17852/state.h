@@ -21,7 +21,8 @@ struct max17852_module {
 	double lowest_v, highest_v;		  /* of its cells, in the latest conversion */
 	uint16_t lowest_channel, highest_channel; /* one bit each */
 
-	uint16_t switches; /* that the chip has confirmed, by channel */
+	unsigned disagreements; /* scans in a row in which the comparator contradicted the ADC */
+	uint16_t switches;	/* that the chip has confirmed, by channel */
 	uint32_t open_taps;
 	uint16_t bad_switches;		       /* by cell */
 	uint32_t failed_checks, missed_checks; /* by their place in the table of diagnostics */
@@ -140,7 +141,7 @@ int max17852_fetch_alerts(struct afe *afe, uint32_t modules);
 /* Whether the flags cast doubt on the conversion itself. */
 bool max17852_conversion_in_doubt(const struct afe *afe, size_t module);
 void max17852_report_monitors(const struct afe *afe, size_t module, struct module_scan *result);
-void max17852_report_limits(const struct afe *afe, size_t module, struct module_scan *result);
+void max17852_report_limits(struct afe *afe, size_t module, struct module_scan *result);
 void max17852_report_overcurrent(struct afe *afe, const struct chain_demand *demand, struct chain_scan *scan);
 
 /* balance.c */

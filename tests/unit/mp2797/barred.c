@@ -190,6 +190,26 @@ static void chip_acts_within_a_limits_delay_only_when_grossly_past(UNUSED void *
 	}
 }
 
+/* The model's comparators do not see the simulator's own ripple, so this makes it from steps of the load. */
+static void ripple_does_not_trip_the_current_stages(UNUSED void **state)
+{
+	/* Coarse steps would put a short-circuit stage at 1.4 times the trip, and the fast stage is inside the crests.
+	 */
+	struct bench *bench = pack_connect((struct pack){
+		.limits =
+			"discharge_overcurrent: {trip_a: 4}, discharge_overcurrent_fast: {trip_a: 4.1, delay_ms: 0}" });
+
+	for (int step = 0; step < 1000; step++) {
+		bench_sim(bench, "load %.3f", -3.95 * (1 + sin(2 * M_PI * step / 10)));
+		bench_wait_ms(bench, 1);
+		assert_true(bench->boards->discharge_fet);
+	}
+	bench_sim(bench, "load -6");
+	bench_wait_ms(bench, 11);
+	assert_false(bench->boards->discharge_fet);
+	bench_free(bench);
+}
+
 int run_barred_tests(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -198,6 +218,7 @@ int run_barred_tests(void)
 		cmocka_unit_test(both_mosfets_turn_on_while_a_barred_fault_stands),
 		cmocka_unit_test(cap_on_one_mosfet_acts_unless_the_second_is_on_call),
 		cmocka_unit_test(discharge_mosfet_still_starts_softly_on_a_dead_load),
+		cmocka_unit_test(ripple_does_not_trip_the_current_stages),
 		cmocka_unit_test(chip_acts_within_a_limits_delay_only_when_grossly_past),
 	};
 
