@@ -86,6 +86,9 @@ struct supervision {
 	double wrong_way_ah; /* what they have let through, less what time has forgiven */
 	uint64_t paused_us;  /* when the wait for the next try began, or 0 */
 	uint64_t updated_us;
+	unsigned doubted; /* enum direction: opened on the cells' word alone, which is yet to be reviewed */
+	double doubted_v;
+	uint64_t false_alarm_us;
 	/* How far the tripped cell is past its limit: at the start of this try, of an earlier one, and at most. */
 	double began_past_v, counted_past_v, worst_past_v;
 };
@@ -178,7 +181,7 @@ bool supervision_has_fet_on_call(const struct string_state *string, unsigned bar
 bool supervision_wants_second_fet(const struct string_state *string, unsigned barred);
 bool supervision_invites_charge(const struct string_state *string, const struct neighbours *neighbours);
 /* Starts the wait for the next try. */
-void supervision_pause(struct string_state *string);
+void supervision_pause(struct string_state *string, unsigned barred);
 /* Forgets the tries that have failed, though not the charge that they let through. */
 void supervision_forgive(struct string_state *string);
 

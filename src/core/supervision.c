@@ -10,6 +10,7 @@
 #define MOST_PAUSE_STEPS 8
 /* After this long without a failure, earlier ones no longer count. */
 #define FORGIVEN_AFTER_US (600 * US_PER_S)
+#define FALSE_ALARMS_APART_US (60 * US_PER_S)
 /* Time for a slow charger to hear its limit before the next try. */
 #define INVITATION_US (60 * US_PER_S)
 /* By then the inrush of closing has passed, however long `settle_ms` is. */
@@ -187,9 +188,36 @@ bool supervision_invites_charge(const struct string_state *string, const struct 
 	       wait_us(string) <= INVITATION_US;
 }
 
-void supervision_pause(struct string_state *string)
+void supervision_pause(struct string_state *string, unsigned barred)
 {
-	string->supervision.paused_us = string_now_us(string);
+	struct supervision *supervision = &string->supervision;
+	uint64_t now_us = string_now_us(string);
+	bool sensed = barred_a(string, barred, string->readings.current.value) > string_faint_a(string);
+	bool alarmed_lately =
+		supervision->false_alarm_us && now_us - supervision->false_alarm_us < FALSE_ALARMS_APART_US;
+
+	supervision->paused_us = now_us;
+	supervision->doubted = sensed || alarmed_lately ? 0 : barred & string->witness.hidden;
+	supervision->doubted_v = string->witness.now.cell_v;
+}
+
+/* An opening on the cells' word alone is its own test. If no current ended with it, the wait would serve nothing. */
+static void review_doubt(struct string_state *string)
+{
+	struct supervision *supervision = &string->supervision;
+	uint64_t due_us = supervision->paused_us + (uint64_t)(2 * witness_delay_s(&string->witness) * US_PER_S);
+	unsigned doubted = supervision->doubted;
+
+	if (!doubted || string->witness.now.at_us < due_us)
+		return;
+
+	supervision->doubted = 0;
+	if (witness_saw_end(&string->witness, doubted, supervision->doubted_v))
+		return;
+
+	supervision->false_alarm_us = string_now_us(string);
+	supervision->paused_us = 0;
+	supervision_forgive(string);
 }
 
 void supervision_forgive(struct string_state *string)
@@ -220,8 +248,7 @@ static bool sensor_shows_wrong_way(const struct string_state *string, unsigned b
 	/* The smoothed reading holds the precharge for a while. */
 	bool settled = witness->now.at_us >= since_us + (uint64_t)(witness_delay_s(witness) * US_PER_S);
 
-	return (current->taken_us >= since_us &&
-		barred_a(string, barred, current->value) > plain_a) ||
+	return (current->taken_us >= since_us && barred_a(string, barred, current->value) > plain_a) ||
 	       (settled && barred_a(string, barred, witness->now.current_a) >
 				   string_faint_a(string) + witness->current_jitter.value);
 }
@@ -244,7 +271,7 @@ static void book_charge(struct string_state *string, unsigned barred, bool sense
 
 /* Each try moves a cell at the end of its curve a little further. Near the harm, that stretches the pause without end.
  */
-static void count_try(struct string_state *string, bool gentle)
+static void count_try(struct string_state *string, unsigned barred, bool gentle)
 {
 	struct supervision *supervision = &string->supervision;
 	bool far = supervision->began_past_v > FAR_PAST_V;
@@ -257,7 +284,7 @@ static void count_try(struct string_state *string, bool gentle)
 		supervision->counted_past_v = supervision->began_past_v;
 	}
 	supervision->worst_past_v = UNKNOWN;
-	supervision_pause(string);
+	supervision_pause(string, barred);
 	string->faults.context->memory_serial++;
 }
 
@@ -275,8 +302,11 @@ static const char *find_wrong_way(struct string_state *string, unsigned barred, 
 	book_charge(string, barred, sensed);
 	/* A MOSFET follows each turn of the current without dropping any, so there that alone is no failure. */
 	if (!has_fets(string) || hidden || worse)
-		count_try(string, sensed && fabs(string->readings.current.value - string->switching.zero_a) <=
-						    string->config->protection.idle_current_a);
+		count_try(string, barred,
+			  sensed && fabs(string->readings.current.value - string->switching.zero_a) <=
+					    string->config->protection.idle_current_a);
+	if (worse)
+		supervision->doubted = 0;
 	if (sensed)
 		return charge ? "charging" : "discharging";
 	if (worse)
@@ -324,6 +354,7 @@ void supervision_check(struct string_state *string, unsigned barred_by_pack)
 	uint64_t since_us = exposed_since_us(string, exposed);
 
 	let_time_pass(string);
+	review_doubt(string);
 	if (exposed && !known(supervision->worst_past_v)) {
 		supervision->began_past_v = past_limit_v(string, exposed);
 		supervision->worst_past_v = worst_bearable_v(string, exposed);

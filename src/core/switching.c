@@ -134,8 +134,8 @@ static void step_active(struct string_state *string, unsigned permitted, bool ma
 
 	if (!may_remain(string, permitted, neighbours)) {
 		/* A trip of both directions has its own time, after which the cure need not wait again. */
-		if (permitted)
-			supervision_pause(string);
+		if (permitted && permitted != DIRECTION_BOTH)
+			supervision_pause(string, DIRECTION_BOTH & ~permitted);
 		enter(string, PHASE_OPEN);
 		return;
 	}

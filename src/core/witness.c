@@ -18,13 +18,18 @@
 #define YOUNGEST_SPACING 3.3
 #define AGE_FACTOR 4
 
-/* No current moves a few cells this far, and so many times further than the rest. */
-#define LEAP_V 0.02
+/*
+ * No current moves one or two cells this far, and so many times further than the rest. More of them may just have
+ * been converted after a step, and the others before it.
+ */
+#define LEAP_V 0.05
 #define LEAP_FACTOR 20
+#define LEAP_STEP_FACTOR 3
+#define MOST_LEAPS 2
 
 #define REFERENCE_C 25.0
 #define RESISTANCE_DOUBLES_K 25.0
-#define FLAT_FROM_C 40.0
+#define FLAT_FROM_C 43.0
 /* Past its ends the curve is not known, but steeper still. */
 #define BEYOND_CURVE_FACTOR 3
 
@@ -108,12 +113,14 @@ static double common_change_v(const struct witness *witness, const double *cell_
 			n_leaps++;
 		}
 	}
-	if (!n_leaps || 2 * n_leaps > witness->n_cells)
+	if (!n_leaps || n_leaps > MOST_LEAPS || 2 * n_leaps > witness->n_cells)
 		return all_v / (double)witness->n_cells;
 
 	double rest_v = (all_v - leaps_v) / (double)(witness->n_cells - n_leaps);
+	double stepped_v = witness->ohm * fmax(fabs(witness->current_jitter.change), witness->current_jitter.bends[0]);
+	bool alone = fabs(leaps_v) / (double)n_leaps > fmax(LEAP_FACTOR * fabs(rest_v), LEAP_STEP_FACTOR * stepped_v);
 
-	return fabs(leaps_v) / (double)n_leaps > LEAP_FACTOR * fabs(rest_v) ? rest_v : all_v / (double)witness->n_cells;
+	return alone ? rest_v : all_v / (double)witness->n_cells;
 }
 
 static double mean_temperature_c(const struct summary *summary)
@@ -151,10 +158,10 @@ static void take(struct witness *witness, const struct string_snapshot *string, 
 	double share = lag_share(step_s, witness_smoothing_s(witness));
 	struct moment *now = &witness->now;
 
+	follow_jitter(&witness->current_jitter, summary->current_a, step_s, NOISE_RISE_S);
 	witness->common_v += common_change_v(witness, string->cell_v);
 	memcpy(witness->previous_v, string->cell_v, witness->n_cells * sizeof(double));
 	follow_jitter(&witness->cell_jitter, witness->common_v, step_s, RIPPLE_RISE_S);
-	follow_jitter(&witness->current_jitter, summary->current_a, step_s, NOISE_RISE_S);
 	smooth(&witness->cells, witness->common_v, share);
 	smooth(&witness->current, summary->current_a, share);
 	smooth(&witness->temperature, mean_temperature_c(summary), share);
@@ -203,11 +210,8 @@ static void lift_doubts(struct witness *witness, const struct witness_input *inp
 	for (unsigned direction = DIRECTION_CHARGE; direction <= DIRECTION_DISCHARGE; direction++) {
 		double net_a = direction_sign(direction) * (witness->now.current_a - input->zero_a);
 
-		if (!(direction & input->stopped & witness->hidden) || net_a < -input->faint_a)
-			continue;
-
-		witness->hidden &= ~direction;
-		witness->since[direction - 1] = witness->now;
+		if (net_a >= -input->faint_a)
+			witness_vouch(witness, direction & input->stopped & witness->hidden);
 	}
 }
 

@@ -39,7 +39,7 @@ struct witness {
 	const struct config *config;
 	size_t n_cells;
 	double *previous_v;
-	double common_v; /* follows the mean cell, but not a leap of a few */
+	double common_v; /* follows the mean cell, but not a leap of one or two */
 	struct smoothed cells, current, temperature;
 	struct jitter cell_jitter, current_jitter;
 	double zero_a;
@@ -53,8 +53,9 @@ struct witness {
 	struct current_step step;
 
 	/* The findings. */
-	unsigned hidden;      /* enum direction: the sensor may not show a current that way */
-	unsigned n_reversals; /* times in a row that the cells moved against the reading */
+	unsigned hidden;	/* enum direction: the sensor may not show a current that way */
+	unsigned mildly_hidden; /* those of them for which one step that the cells confirm ends the doubt */
+	unsigned n_reversals;	/* times in a row that the cells moved against the reading */
 };
 
 /* What the witness cannot see for itself. */
@@ -74,6 +75,8 @@ void witness_update(struct witness *witness, const struct string_snapshot *strin
 double witness_recent_a(const struct witness *witness);
 /* How far a cell may swing back in that direction when the opposite current ends. */
 double witness_swing_v(const struct witness *witness, unsigned direction);
+/* Whether a current in that direction has ended since `now.cell_v` was at that value. */
+bool witness_saw_end(const struct witness *witness, unsigned direction, double before_v);
 /* How long a current that the sensor hides can flow before it is found. */
 double witness_delay_s(const struct witness *witness);
 /* The size of the change of current that the cells are answering just now. */
@@ -92,6 +95,7 @@ double witness_smoothing_s(const struct witness *witness);
 /* How far the cells may have moved in that direction between two moments, if the sensor tells the truth. */
 double witness_explained_v(const struct witness *witness, const struct moment *from, const struct moment *to,
 			   unsigned direction);
+void witness_vouch(struct witness *witness, unsigned directions);
 void witness_judge_moves(struct witness *witness);
 void witness_judge_steps(struct witness *witness);
 /* At a closing: takes a drift that the cells showed at rest for relaxation, which will go on. */

@@ -16,9 +16,11 @@
 /* Under a steady load a cell warms inside before its thermistor does, and so takes back part of its drop. */
 #define STEADY_DROP_SHARE 0.2
 #define DROP_SHARE_PER_K 0.08
-#define RESTED_V_PER_K 0.0005
+#define RESTED_V_PER_K 0.0003
 /* What the sensor cannot resolve still moves a cell along its curve. */
 #define UNRESOLVED_C 0.005
+/* Under load the surface of the electrodes runs ahead of their bulk by the charge of this time. */
+#define DIFFUSION_H 0.05
 
 #define STEP_C 0.05
 #define STEP_SMOOTHING_TIMES 7
@@ -28,7 +30,7 @@
 #define MOST_REVERSED_RATIO 4.0
 #define LEARNING_SHARE 0.5
 /* How much larger than the earlier ones the answer to a step may be. */
-#define ANSWER_GAIN 1.25
+#define ANSWER_GAIN 1.15
 /* After a step the cells go on by more than this share of it within seconds. */
 #define FOLLOWING_DRIFT_SHARE 0.1
 
@@ -65,14 +67,23 @@ double witness_explained_v(const struct witness *witness, const struct moment *f
 {
 	double sign = direction_sign(direction), capacity_ah = witness->config->cell.capacity_ah;
 	double warmed_k = fabs(to->temperature_c - from->temperature_c);
-	double moved = MAX(sign * (to->counted_ah - from->counted_ah), 0) / capacity_ah +
-		       UNRESOLVED_C * seconds_between(from, to) / 3600;
-	double current_a = PROMPT_GAIN * MAX(sign * (to->current_a - from->current_a), 0) +
-			   DROP_SHARE_PER_K * warmed_k * MAX(fabs(to->current_a), fabs(from->current_a));
+	double slowest_a = MAX(sign * (to->lag_a[WITNESS_LAGS - 1] - from->lag_a[WITNESS_LAGS - 1]), 0);
+	double moved_ah = MAX(sign * (to->counted_ah - from->counted_ah), 0) + DIFFUSION_H * slowest_a +
+			  UNRESOLVED_C * capacity_ah * seconds_between(from, to) / 3600;
+	double prompt_a = PROMPT_GAIN * MAX(sign * (to->current_a - from->current_a), 0) +
+			  DROP_SHARE_PER_K * warmed_k * MAX(fabs(to->current_a), fabs(from->current_a));
+	double lagging_a = 0;
 
 	for (size_t i = 0; i < WITNESS_LAGS; i++)
-		current_a += LAG_GAIN * MAX(sign * (to->lag_a[i] - from->lag_a[i]), 0);
-	return learned_ohm(witness) * current_a + witness->slope_v * moved + RESTED_V_PER_K * warmed_k;
+		lagging_a += LAG_GAIN * MAX(sign * (to->lag_a[i] - from->lag_a[i]), 0);
+	/* A cell whose prompt answer is smaller than its profile's need not relax any less. */
+	return learned_ohm(witness) * prompt_a + fmax(learned_ohm(witness), witness->ohm) * lagging_a +
+	       witness->slope_v * moved_ah / capacity_ah + RESTED_V_PER_K * warmed_k;
+}
+
+bool witness_saw_end(const struct witness *witness, unsigned direction, double before_v)
+{
+	return direction_sign(direction) * (before_v - witness->now.cell_v) > margin_v(witness) / 4;
 }
 
 double witness_swing_v(const struct witness *witness, unsigned direction)
@@ -113,13 +124,41 @@ static bool hides(const struct witness *witness, unsigned direction, double tole
 	return moved_unexplained(witness, since, direction, tolerance_v);
 }
 
+/* A slow move may be the cells' own. If it is not, the sensor is dead or reversed, and the next step will say so. */
+static void doubt_by_move(struct witness *witness, unsigned direction, double tolerance_v)
+{
+	const struct moment *young = &witness->past[0][1];
+
+	if (!(witness->hidden & direction))
+		witness->mildly_hidden |= direction;
+	if (young->at_us >= witness->since[direction - 1].at_us &&
+	    moved_unexplained(witness, young, direction, tolerance_v))
+		witness->mildly_hidden &= ~direction;
+	witness->hidden |= direction;
+}
+
 void witness_judge_moves(struct witness *witness)
 {
 	double tolerance_v = margin_v(witness) + noise_v(witness);
 
 	for (unsigned direction = DIRECTION_CHARGE; direction <= DIRECTION_DISCHARGE; direction++)
-		if (!(witness->hidden & direction) && hides(witness, direction, tolerance_v))
-			witness->hidden |= direction;
+		if (!(witness->hidden & ~witness->mildly_hidden & direction) && hides(witness, direction, tolerance_v))
+			doubt_by_move(witness, direction, tolerance_v);
+}
+
+static void doubt_for_good(struct witness *witness, unsigned directions)
+{
+	witness->hidden |= directions;
+	witness->mildly_hidden &= ~directions;
+}
+
+void witness_vouch(struct witness *witness, unsigned directions)
+{
+	witness->hidden &= ~directions;
+	witness->mildly_hidden &= ~directions;
+	for (unsigned direction = DIRECTION_CHARGE; direction <= DIRECTION_DISCHARGE; direction++)
+		if (directions & direction)
+			witness->since[direction - 1] = witness->now;
 }
 
 static void learn_ratio(struct witness *witness, double ratio)
@@ -140,17 +179,25 @@ static struct moment without_step(const struct witness *witness)
 	return after;
 }
 
-/* A sensor may fail just as the current turns, and show only the way to zero. The cells then go further. */
-static bool overshoots(const struct witness *witness, unsigned direction, double answer_v)
+/*
+ * A sensor may fail just as the current turns, and show only part of the way. The cells then go further than it
+ * explains, and far enough for the current to have passed zero.
+ */
+static void judge_overshoot(struct witness *witness)
 {
-	const struct current_step *step = &witness->step;
-	double to_zero_a = -direction_sign(direction) * (step->before.current_a - witness->zero_a);
-	double unsure_v = noise_v(witness) + step->before.unsettled_v + step->after.unsettled_v;
+	const struct moment *before = &witness->step.before, *after = &witness->step.after;
+	unsigned direction = after->current_a > before->current_a ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
+	double sign = direction_sign(direction), ohm = learned_ohm(witness);
+	double shown_a = fabs(after->current_a - before->current_a);
+	double to_zero_a = -sign * (before->current_a - witness->zero_a);
 	struct moment drifted = without_step(witness);
+	double answer_v = sign * (after->cell_v - before->cell_v) - margin_v(witness) - noise_v(witness) -
+			  before->unsettled_v - after->unsettled_v -
+			  witness_explained_v(witness, before, &drifted, direction);
 
-	return witness->since[direction - 1].at_us < step->before.at_us &&
-	       answer_v > ANSWER_GAIN * learned_ohm(witness) * to_zero_a + margin_v(witness) + unsure_v +
-				  witness_explained_v(witness, &step->before, &drifted, direction);
+	if (witness->since[direction - 1].at_us < before->at_us &&
+	    answer_v > ohm * fmax(ANSWER_GAIN * shown_a, to_zero_a / ANSWER_GAIN))
+		doubt_for_good(witness, direction);
 }
 
 static void judge_step(struct witness *witness)
@@ -161,22 +208,22 @@ static void judge_step(struct witness *witness)
 	double expected_v = witness->ohm * fabs(after->current_a - before->current_a);
 	double answer_v = -direction_sign(against) * (after->cell_v - before->cell_v);
 	double unsure_v = noise_v(witness) + before->unsettled_v + witness_explained_v(witness, before, after, against);
+	double moved = fabs(after->counted_ah - before->counted_ah) / witness->config->cell.capacity_ah;
 	double least_ratio = known(witness->ratio) ? LEAST_SHARE_OF_LEARNED * fmin(witness->ratio, 1) : LEAST_RATIO;
 
 	if (answer_v + unsure_v + after->unsettled_v < least_ratio * expected_v) {
-		witness->hidden = DIRECTION_BOTH;
+		doubt_for_good(witness, DIRECTION_BOTH);
 		/* What such a sensor said of the past explains nothing. */
 		memset(witness->now.lag_a, 0, sizeof(witness->now.lag_a));
 	}
 
 	if (-answer_v - unsure_v > margin_v(witness) && -answer_v > least_ratio * expected_v &&
-	    -answer_v < MOST_REVERSED_RATIO * expected_v) {
-		witness->hidden = DIRECTION_BOTH;
+	    -answer_v < MOST_REVERSED_RATIO * expected_v + witness->slope_v * moved) {
+		doubt_for_good(witness, DIRECTION_BOTH);
 		step->awaits_drift = witness->n_reversals++ == 0;
 	} else if (answer_v > 2 * unsure_v && answer_v > LEAST_RATIO * expected_v) {
 		witness->n_reversals = 0;
-		if (overshoots(witness, DIRECTION_BOTH & ~against, answer_v))
-			witness->hidden |= DIRECTION_BOTH & ~against;
+		witness_vouch(witness, witness->mildly_hidden);
 		if (!(witness->hidden & ~against) && answer_v < MOST_RATIO * expected_v)
 			learn_ratio(witness, answer_v / expected_v);
 	}
@@ -204,6 +251,7 @@ void witness_judge_steps(struct witness *witness)
 		if (fabs(now->current_a - step->before.current_a) >=
 		    fabs(step->after.current_a - step->before.current_a))
 			step->after = *now;
+		judge_overshoot(witness);
 		if ((double)(now->at_us - step->began_us) / US_PER_S <
 		    STEP_SMOOTHING_TIMES * witness_smoothing_s(witness))
 			return;

@@ -17,7 +17,7 @@ static struct world {
 	double asked_a, ramp_a_per_s, ripple_share;
 	double gain, offset_a, stuck_a;
 	double first_cell_v, first_cell_v_per_ah; /* NAN: like the others */
-	double lag_v, charged_ah, unserved_s, phase;
+	double rested_v, lag_v, charged_ah, unserved_s, phase;
 } w;
 
 static bool conducts(bool charging)
@@ -40,7 +40,7 @@ static void live_s(double duration_s)
 		w.charged_ah += fmax(true_a, 0) * step_s / HOUR_S;
 		w.unserved_s += w.asked_a < 0 && true_a == 0 ? step_s : 0;
 		w.first_cell_v += w.first_cell_v_per_ah * true_a * step_s / HOUR_S;
-		set_cells(w.f, 0, 3.3 + w.lag_v + true_a * CELL_OHM * (1 + w.ripple_share * sin(w.phase)));
+		set_cells(w.f, 0, w.rested_v + w.lag_v + true_a * CELL_OHM * (1 + w.ripple_share * sin(w.phase)));
 		if (!isnan(w.first_cell_v))
 			w.f->module->cell_v[0] = w.first_cell_v;
 		w.f->scans[0]->current_a = isnan(w.stuck_a) ? w.gain * true_a + w.offset_a : w.stuck_a;
@@ -51,6 +51,7 @@ static void live_s(double duration_s)
 static struct fixture *begin_with(const char *switch_text, const char *rest)
 {
 	w = (struct world){ .f = start_connected((struct pack_shape){ { switch_text }, rest }),
+			    .rested_v = 3.3,
 			    .gain = 1,
 			    .stuck_a = NAN,
 			    .first_cell_v = NAN };
@@ -97,6 +98,19 @@ static void frost_does_not_drop_a_load_however_it_changes(UNUSED void **state)
 		}
 		assert_near(w.unserved_s, 0, 0);
 		assert_near(pack(f)->limits.charge_current_a, 0, 0);
+	}
+}
+
+/* Real cells at times relax further than any model says. */
+static void a_doubt_that_the_opening_refutes_costs_seconds(UNUSED void **state)
+{
+	begin(ONE_CONTACTOR);
+	ask(-20, 600);
+	freeze();
+	for (int i = 1; i <= 5; i++) {
+		w.rested_v += 0.02;
+		live_s(100);
+		assert_near(w.unserved_s / i, 3, 1);
 	}
 }
 
@@ -288,6 +302,7 @@ int test_supervision(void)
 {
 	const struct CMUnitTest tests[] = {
 		CASE(frost_does_not_drop_a_load_however_it_changes),
+		CASE(a_doubt_that_the_opening_refutes_costs_seconds),
 		CASE(without_supervision_the_contactor_stays_open_and_says_so),
 		CASE(the_second_mosfet_follows_the_current),
 		CASE(no_lie_of_the_sensor_charges_a_frozen_pack),
