@@ -13,14 +13,15 @@
 struct store;
 
 /*
- * Loads what is there into `memory`, which comes from memory_new(). A directory that is NULL or cannot be used is
+ * Loads what is there into `memory`, which comes from memory_new(); its `lost` may be set, and stays.
+ * A directory that is NULL or cannot be used is
  * no failure: the store then works from RAM, and in the second case store_problem() says why. -EBUSY if another
  * daemon holds the directory.
  */
 int store_open(const char *directory, const struct config *config, bool simulated, struct clock *clock,
 	       struct memory *memory, struct store **ret, struct error *error);
-/* Saves `memory` if it is not NULL, and waits a bounded time for the disk. */
-void store_close(struct store *store, const struct memory *memory);
+/* Saves `memory` if it is not NULL, and waits a bounded time for the disk. Returns the last store_has_vanished(). */
+bool store_close(struct store *store, const struct memory *memory);
 void store_set_config(struct store *store, const struct config *config);
 /* Waits until the thread has written whatever is due. False if it is still at work after this long. */
 bool store_wait(struct store *store, unsigned timeout_ms);
@@ -33,6 +34,8 @@ uint64_t store_routine_interval_us(uint64_t age_us, size_t n_blocks);
 bool store_settled(struct store *store);
 /* True, with the cause, while the disk is full, read-only or stalling. */
 bool store_problem(struct store *store, struct error *cause);
+/* True while the directory is gone and the state is nowhere but in RAM. */
+bool store_has_vanished(struct store *store);
 /* Replaces the snapshot's energy totals by figures that no crash can take back. */
 void store_bound_energy(struct store *store, struct snapshot *snapshot);
 

@@ -45,6 +45,11 @@ static int open_store(struct daemon *daemon, struct memory *memory, struct error
 		snprintf(apart, sizeof(apart), "%s/simulated", directory);
 		directory = apart;
 	}
+	memory->lost = state_note_find(daemon);
+	if (memory->lost)
+		log_message(
+			LOG_ERR,
+			"The saved state vanished during the last run. Inspect the pack, then run bmsctl clear-faults");
 	return store_open(directory, daemon->config, options->simulate, daemon->clock, memory, &daemon->host.store,
 			  error);
 }
@@ -188,7 +193,7 @@ static bool stop(struct daemon *daemon)
 	for (size_t i = 0; i < daemon->n_publishers; i++)
 		daemon->publishers[i]->free(daemon->publishers[i]);
 	if (daemon->host.store)
-		store_close(daemon->host.store, last ? last->memory : NULL);
+		state_note_keep(daemon, store_close(daemon->host.store, last ? last->memory : NULL));
 	return threads_gone;
 }
 

@@ -68,6 +68,7 @@ struct daemon {
 	sd_event_source *hold_timer;
 	uint64_t steered_serial, saved_serial, hold_until_us;
 	struct error storage_problem;
+	bool state_noted;
 	unsigned long fed_cycles;
 	uint64_t housekeeping_us;
 
@@ -115,6 +116,11 @@ bool reload_has_waited(const struct ticket *ticket);
 void reload_finish(struct ticket *ticket);
 void reload_free_retired(struct daemon *daemon);
 void reload_log_warnings(const struct config *config);
+
+/* state_note.c */
+/* Whether the last run ended while its state directory was gone. */
+bool state_note_find(struct daemon *daemon);
+void state_note_keep(struct daemon *daemon, bool vanished);
 
 /* stop_outputs.c */
 void outputs_note(const struct config *config);

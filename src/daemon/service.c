@@ -145,6 +145,7 @@ static void watch_storage(struct daemon *daemon)
 	if (strcmp(cause.text, daemon->storage_problem.text) != 0)
 		service_warn(&daemon->host, FAULT_STORAGE, problem ? cause.text : NULL);
 	daemon->storage_problem = cause;
+	state_note_keep(daemon, store_has_vanished(daemon->host.store));
 }
 
 /* Not sd-event's own feeding, which would go on merely because this loop turns. */

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sysexits.h>
+#include <unistd.h>
 
 #include "bmsd/bus_linux.h"
 #include "bmsd/config_load.h"
@@ -15,16 +16,27 @@
 #define NOTE_ROW_SIZE 256
 
 /* The coils of the running daemon, for the case that its file has been changed or spoilt since it started. */
-static FILE *open_note(const char *mode)
+static bool note_path(char path[PATH_MAX])
 {
 	const char *directory = getenv("RUNTIME_DIRECTORY");
+
+	return directory && snprintf(path, PATH_MAX, "%s/coils", directory) < PATH_MAX;
+}
+
+static FILE *open_note(const char *mode)
+{
 	char path[PATH_MAX];
 
-	if (!directory)
-		return NULL;
+	return note_path(path) ? fopen(path, mode) : NULL;
+}
 
-	snprintf(path, sizeof(path), "%s/coils", directory);
-	return fopen(path, mode);
+/* The directory outlasts the daemon, and the next one may have other coils. */
+static void remove_note(void)
+{
+	char path[PATH_MAX];
+
+	if (note_path(path))
+		unlink(path);
 }
 
 void outputs_note(const struct config *config)
@@ -150,6 +162,7 @@ int outputs_open(const char *config_path)
 	struct config *config = NULL;
 	char *problems = NULL;
 
+	remove_note();
 	if (config_load(config_path, &config, &problems) < 0) {
 		fputs(problems ? problems : "", stderr);
 		free(problems);

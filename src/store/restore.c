@@ -145,5 +145,5 @@ void restore_memory(const struct saved_state *saved, const struct string_names *
 
 	if (saved->unknown_fault[0])
 		log_message(LOG_ERR, "The fault %s is latched, which this release does not know", saved->unknown_fault);
-	memory->lost = saved->memory->lost || saved->unknown_fault[0];
+	memory->lost |= saved->memory->lost || saved->unknown_fault[0];
 }

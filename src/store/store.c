@@ -108,10 +108,10 @@ int store_open(const char *directory, const struct config *config, bool simulate
 	return 0;
 }
 
-void store_close(struct store *store, const struct memory *memory)
+bool store_close(struct store *store, const struct memory *memory)
 {
 	if (!store)
-		return;
+		return false;
 
 	enter(store);
 	if (memory) {
@@ -119,9 +119,15 @@ void store_close(struct store *store, const struct memory *memory)
 		counters_take_memory(&store->counters, memory);
 	}
 	boxes_complete(&store->boxes, NEVER_US);
+
+	bool vanished = store->writer.vanished;
+
 	leave(store, false);
-	if (writer_stop(&store->writer, CLOSE_WAIT_MS))
+	if (writer_stop(&store->writer, CLOSE_WAIT_MS)) {
+		vanished = store->writer.vanished;
 		free_store(&store->writer);
+	}
+	return vanished;
 }
 
 void store_set_config(struct store *store, const struct config *config)
@@ -165,6 +171,15 @@ bool store_problem(struct store *store, struct error *cause)
 		*cause = store->writer.problem;
 	leave(store, problem);
 	return problem;
+}
+
+bool store_has_vanished(struct store *store)
+{
+	enter(store);
+	bool vanished = store->writer.vanished;
+
+	leave(store, false);
+	return vanished;
 }
 
 void store_bound_energy(struct store *store, struct snapshot *snapshot)

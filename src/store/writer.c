@@ -98,6 +98,7 @@ static void check_directory(struct writer *writer)
 	}
 	pthread_mutex_lock(&writer->mutex);
 	writer->busy = false;
+	writer->vanished |= !in_place;
 	if (!in_place)
 		writer->retry_at_us = 0;
 	if (!complete)
@@ -114,6 +115,7 @@ static void run_job(struct writer *writer, struct part *part, struct moment *mom
 
 	end_waiting(writer, r);
 	writer->check_due |= r == -ENOENT;
+	writer->vanished &= r < 0 || part != writer->parts[0];
 	moment->now_us = writer->now_us;
 	part->done(part, moment, job, r >= 0);
 	bytes_release(&job->bytes);

@@ -31,6 +31,7 @@ struct writer {
 	char *directory;
 	int lock_fd;
 	bool was_locked;	     /* at some time in this run */
+	bool vanished;		     /* and the state has not been written anew */
 	bool check_due;		     /* whether the saved state is still in its place */
 	unsigned n_new_directories;  /* that the thread has yet to sync */
 	struct part *parts[N_PARTS]; /* the most important first, which is the state */

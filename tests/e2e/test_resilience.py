@@ -3,6 +3,7 @@
 import csv
 import os
 import random
+import shutil
 import time
 from datetime import datetime
 
@@ -204,3 +205,22 @@ def test_bmsctl_lists_a_black_box_and_exports_it_after_a_restart(start_daemon):
     assert voltages_v[0] < 3.5 and voltages_v[-1] == pytest.approx(3.68, abs=0.005)
     assert "1" in {row["charge_closed"] for row in rows} and rows[-1]["charge_closed"] == "0"
     assert "no black box" in daemon.bmsctl("blackbox", 999, check=False).stderr
+
+
+@pytest.mark.parametrize("end", ["stop", "kill"])
+def test_state_that_vanishes_and_cannot_be_made_again_is_no_first_start(workdir, start_rig, start_daemon, end):
+    daemon = start_daemon(rig=start_rig(wired_pack()), env={"RUNTIME_DIRECTORY": workdir})
+    daemon.wait_for_state("connected")
+    daemon.bmsctl("disconnect")
+    with daemon.frozen():
+        shutil.rmtree(daemon.state_dir)
+        daemon.state_dir.write_text("in the way")
+    if end == "kill":
+        daemon.wait_for((workdir / "state-vanished").exists, "the note")
+    getattr(daemon, end)()
+
+    daemon.state_dir.unlink()
+    assert daemon.start().wait_for_fault("state_lost")["latched"]
+    daemon.bmsctl("clear-faults")
+    daemon.stop()
+    daemon.start().wait_for_state("connected")

@@ -11,6 +11,7 @@ from harness import chain, contactors, line, module, pack, string, wait_for, wri
 
 CONFIG = Path("/etc/bmsd/bmsd.yaml")
 STATE = Path("/var/lib/bmsd")
+RUNTIME = Path("/run/bmsd")
 DROP_INS = Path("/run/systemd/system/bmsd.service.d")
 # Not in /tmp, where the unit has its own.
 RIG_DIRECTORY = Path("/run/rig")
@@ -62,7 +63,8 @@ class Service:
         sh("systemctl", "stop", "bmsd", check=False)
         sh("systemctl", "reset-failed")
         CONFIG.unlink(missing_ok=True)
-        shutil.rmtree(STATE, ignore_errors=True)
+        for directory in STATE, RUNTIME:
+            shutil.rmtree(directory, ignore_errors=True)
         if DROP_INS.exists():
             shutil.rmtree(DROP_INS)
             sh("systemctl", "daemon-reload")

@@ -5,6 +5,7 @@ import json
 import os
 import pwd
 import re
+import shutil
 import signal
 import threading
 import time
@@ -119,6 +120,14 @@ def test_without_that_step_the_line_would_stay_high(connected, coil):
     crash(connected, "ExecStopPost=")
     assert coil.high
     sh("bmsd", "--open-outputs", user="bmsd")
+    assert not coil.high
+
+
+def test_a_state_directory_that_has_vanished_is_no_first_start(connected, coil):
+    sh("bmsctl", "disconnect")
+    shutil.rmtree(STATE)
+    sh("systemctl", "restart", "bmsd")
+    connected.wait_for_fault("state_lost")
     assert not coil.high
 
 
