@@ -49,6 +49,8 @@ static enum inverter_condition condition_of(unsigned code)
 	case FAULT_SELF_DISCHARGE:
 	case FAULT_STRING_VOLTAGE_MISMATCH:
 		return CONDITION_IMBALANCE;
+	/* The trip behind this has its own flag, and another would stop the charger that the next try is for. */
+	case FAULT_WRONG_WAY_CURRENT:
 	case FAULT_STORAGE:
 	case FAULT_INVERTER_LINK:
 		return CONDITION_COUNT;

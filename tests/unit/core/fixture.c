@@ -17,9 +17,10 @@ struct config *config_for(const struct pack_shape *shape)
 		snprintf(strings[i], sizeof(strings[i]),
 			 "- name: %c\n  current: %s\n  switch: %s\n  chains:\n  - afe: mp2797\n"
 			 "    bus: {type: i2c, device: /dev/i2c-%zu}\n    modules:\n    - cells: 16\n"
-			 "      temperatures: [{input: 1, thermistor: t}, {input: 2, thermistor: t}]\n%s",
+			 "      temperatures: [%s]\n%s",
 			 "ab"[i], shape -> no_sensor ? "{type: none}" : "{type: afe, shunt_ohm: 0.0002}",
 			 shape->switches[i], i,
+			 shape->no_thermistors ? "" : "{input: 1, thermistor: t}, {input: 2, thermistor: t}",
 			 shape->load_voltage
 				 ? "      aux: [{name: load, pin: 1, type: voltage, scale: 30, role: load_voltage}]\n"
 				 : "");

@@ -19,7 +19,7 @@
 struct pack_shape {
 	const char *switches[2]; /* one for each string */
 	const char *rest;	 /* more top-level YAML */
-	bool load_voltage, no_sensor;
+	bool load_voltage, no_sensor, no_thermistors;
 	uint64_t start_us;
 };
 

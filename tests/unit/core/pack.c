@@ -60,6 +60,75 @@ static void one_strings_fault_leaves_the_other_running(UNUSED void **state)
 	assert_false(pack(f)->valid);
 }
 
+static void a_limit_that_fell_because_a_string_is_out_says_so(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { ONE_CONTACTOR, OTHER_CONTACTOR } });
+	char text[300];
+
+	core_command(f->core, &(struct command){ .kind = COMMAND_DISCONNECT, .string = 1 }, &f->result);
+	run_ms(f, 1000);
+	assert_near(pack(f)->limits.discharge_current_a, 100, 0.1);
+	limit_reason_describe(&pack(f)->limits.discharge_current_reason, f->config, text, sizeof(text));
+	assert_contains(text, "1 of 2 strings is out");
+}
+
+static void a_latch_that_has_lost_its_string_waits_for_every_cell(UNUSED void **state)
+{
+	struct fixture *f = start((struct pack_shape){ { ONE_CONTACTOR, OTHER_CONTACTOR } });
+	struct memory *memory = memory_new(f->config);
+
+	memory->latched[memory->n_latched++] = (struct fault){ .code = LIMIT_DEEP_DISCHARGE, .string = -1 };
+	core_free(f->core);
+	assert_int_equal(core_new(f->config, memory, f->now_us, &f->core), 0);
+	memory_free(memory);
+	assert_int_equal(command(f, COMMAND_CLEAR_FAULTS), -EPERM);
+
+	/* Over the trip of 2.0 V, but not yet at the release. */
+	set_cells(f, 1, 2.01);
+	run_ms(f, 5000);
+	command(f, COMMAND_CLEAR_FAULTS);
+	assert_true(tripped(f, "deep_discharge"));
+	set_cells(f, 1, 3.3);
+	run_ms(f, 2000);
+	assert_int_equal(command(f, COMMAND_CLEAR_FAULTS), 0);
+}
+
+static void a_latch_on_a_limit_clears_once_its_sensor_is_gone(UNUSED void **state)
+{
+	static const unsigned codes[] = { LIMIT_TEMPERATURE_RISE, LIMIT_CHARGE_UNDERTEMPERATURE,
+					  LIMIT_DISCHARGE_OVERCURRENT };
+	struct fixture *f = start((struct pack_shape){ { ONE_CONTACTOR }, .no_sensor = true, .no_thermistors = true });
+	struct memory *memory = memory_new(f->config);
+
+	for (size_t i = 0; i < ARRAY_SIZE(codes); i++)
+		memory->latched[memory->n_latched++] = (struct fault){ .code = codes[i] };
+	core_free(f->core);
+	assert_int_equal(core_new(f->config, memory, f->now_us, &f->core), 0);
+	memory_free(memory);
+	run_ms(f, 2000);
+	assert_true(tripped(f, "temperature_rise"));
+	assert_int_equal(command(f, COMMAND_CLEAR_FAULTS), 0);
+}
+
+static void a_message_follows_the_cell_that_holds_the_trip(UNUSED void **state)
+{
+	struct fixture *f = start_connected((struct pack_shape){ { FETS } });
+
+	f->module->cell_v[2] = 1.9;
+	f->module->cell_v[6] = 2.9;
+	run_ms(f, 20000);
+	f->module->cell_v[2] = 3.3;
+	run_ms(f, 200);
+	assert_contains(message(f, "cell_undervoltage"), "cell 7: the cell voltage is too low: 2.900 V");
+	assert_contains(message(f, "deep_discharge"), "cell 3");
+	assert_contains(message(f, "deep_discharge"), "1.900 V, limit 2.000 V, when it tripped");
+
+	f = start((struct pack_shape){ { "{type: none}" } });
+	f->module->cell_v[2] = 3.7;
+	run_ms(f, 2000);
+	assert_contains(message(f, "cell_overvoltage"), "There is no switch; the charge limit is 0 A until");
+}
+
 static void a_bus_that_a_neighbour_has_charged_is_no_weld(UNUSED void **state)
 {
 	struct fixture *f = start((struct pack_shape){
@@ -272,6 +341,10 @@ int test_pack(void)
 		CASE(strings_close_one_at_a_time_and_add_up),
 		CASE(a_string_joins_only_within_the_window),
 		CASE(one_strings_fault_leaves_the_other_running),
+		CASE(a_limit_that_fell_because_a_string_is_out_says_so),
+		CASE(a_latch_that_has_lost_its_string_waits_for_every_cell),
+		CASE(a_latch_on_a_limit_clears_once_its_sensor_is_gone),
+		CASE(a_message_follows_the_cell_that_holds_the_trip),
 		CASE(a_bus_that_a_neighbour_has_charged_is_no_weld),
 		CASE(a_string_without_a_switch_invites_nothing_while_a_delay_runs),
 		CASE(a_reading_that_goes_stale_is_news_even_in_an_invalid_string),
