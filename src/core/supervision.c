@@ -253,17 +253,14 @@ static bool sensor_shows_wrong_way(const struct string_state *string, unsigned b
 				   string_faint_a(string) + witness->current_jitter.value);
 }
 
-/* The sensor's scale may be wrong too, so its word counts only as far as the cells have confirmed it. */
+/* Whichever of the two witnesses says more is believed. */
 static void book_charge(struct string_state *string, unsigned barred, bool sensed)
 {
 	const struct witness *witness = &string->witness;
 	double flowed_s = 1.5 * string->config->scan_period_ms / 1e3 + (sensed ? 0 : witness_delay_s(witness));
-	double current_a = fmax(barred_a(string, barred, string->readings.current.value), 0);
+	double current_a = fmax(fmax(barred_a(string, barred, string->readings.current.value), 0),
+				barred_a(string, barred, witness_current_a(witness)));
 
-	if (sensed && known(witness->ratio))
-		current_a *= fmax(witness->ratio, 1);
-	else
-		current_a = fmax(current_a, witness_answer_a(witness));
 	if (!has_fets(string))
 		flowed_s += (double)MIN(string->own->switching.settle_ms * US_PER_MS, INRUSH_US) / US_PER_S;
 	string->supervision.wrong_way_ah += current_a * flowed_s / 3600;

@@ -260,9 +260,10 @@ double witness_delay_s(const struct witness *witness)
 	return 2 * witness_smoothing_s(witness);
 }
 
-double witness_answer_a(const struct witness *witness)
+double witness_current_a(const struct witness *witness)
 {
 	const struct moment *before = &witness->past[0][1];
+	double ohm = witness->ohm * (known(witness->ratio) ? fmin(witness->ratio, 1) : 1);
 
-	return before->at_us ? fabs(witness->common_v - before->cell_v) / witness->ohm : 0;
+	return before->at_us ? before->current_a + (witness->common_v - before->cell_v) / ohm : UNKNOWN;
 }

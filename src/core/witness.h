@@ -79,8 +79,8 @@ double witness_swing_v(const struct witness *witness, unsigned direction);
 bool witness_saw_end(const struct witness *witness, unsigned direction, double before_v);
 /* How long a current that the sensor hides can flow before it is found. */
 double witness_delay_s(const struct witness *witness);
-/* The size of the change of current that the cells are answering just now. */
-double witness_answer_a(const struct witness *witness);
+/* What the sensor should read, going by how the cells have moved in the last seconds. */
+double witness_current_a(const struct witness *witness);
 /* The slope of the rested voltage at that voltage, per capacity. */
 double profile_slope_v(const struct cell_profile *profile, double cell_v);
 

@@ -35,6 +35,8 @@
 #define FOLLOWING_DRIFT_SHARE 0.1
 
 #define DRIFT_LONGEST_US (20 * US_PER_S)
+/* A drift just after an opening is mostly quick, and would blind the witness for an hour if it were taken for slow. */
+#define DRIFT_LASTS_S 200.0
 
 static double seconds_between(const struct moment *from, const struct moment *to)
 {
@@ -304,7 +306,7 @@ void witness_allow_for_drift(struct witness *witness)
 		return;
 
 	for (size_t i = 0; i < WITNESS_LAGS; i++)
-		now->lag_a[i] = -sign * fmax(-sign * now->lag_a[i], fmin(rate_a_s * witness_lag_s[i], most_a));
+		now->lag_a[i] = -sign * fmax(-sign * now->lag_a[i], fmin(rate_a_s * fmin(witness_lag_s[i], DRIFT_LASTS_S), most_a));
 	/* Earlier moments know nothing of that current. */
 	witness->since[direction - 1] = witness->past[0][0] = witness->past[0][1] = *now;
 }
