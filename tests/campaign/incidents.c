@@ -322,6 +322,15 @@ static void restart_loop(struct plot *plot)
 		add_to_running(plot, plot->from_s + (rest - 1) * every_s, text);
 }
 
+static bool has_locked_chip(const struct config *config)
+{
+	for (size_t i = 0; i < config->n_strings; i++)
+		for (size_t k = 0; k < config->strings[i].n_chains; k++)
+			if (sim_chain_option(&config->strings[i].chains[k], "lock_settings", 0) == 1)
+				return true;
+	return false;
+}
+
 /* It moves a cell limit, though not so far that a healthy pack would reach it. */
 static void reload(struct plot *plot)
 {
@@ -331,7 +340,9 @@ static void reload(struct plot *plot)
 
 	snprintf(text, sizeof(text), "daemon: reload, config: {limits: {%s: {trip_v: %.3f, delay_ms: %u}}}",
 		 fault_code_name(id), trip_v, 100 * dice_between(plot->dice, 0, 25));
-	add_to_running(plot, plot->from_s, text);
+	/* A locked chip is reset for a new limit, which costs a scan. */
+	if (!plot->healthy || !has_locked_chip(plot->config))
+		add_to_running(plot, plot->from_s, text);
 }
 
 static void user_commands(struct plot *plot)

@@ -98,11 +98,11 @@ static void write_recovery(const struct config *config, FILE *out)
 		CONNECT_WITHIN_S);
 }
 
-static void write_storm(struct plot *plot, bool healthy, FILE *out)
+static void write_storm(struct plot *plot, FILE *out)
 {
 	struct dice *dice = plot->dice;
 	/* Some runs meet their faults while the daemon is still starting. */
-	bool early = !healthy && dice_percent(dice, 15);
+	bool early = !plot->healthy && dice_percent(dice, 15);
 	double start_s = early ? 0 : 3;
 
 	fprintf(out, "  - sim: load %s\n", dice_percent(dice, 80) ? "cycle" : "off");
@@ -114,7 +114,7 @@ static void write_storm(struct plot *plot, bool healthy, FILE *out)
 		host_death(plot, start_s);
 	for (unsigned count = dice_between(dice, 1, 3); count > 0; count--)
 		stage(plot, draw_incident(dice, false), start_s);
-	for (unsigned count = healthy ? 0 : dice_between(dice, 1, 5); count > 0; count--)
+	for (unsigned count = plot->healthy ? 0 : dice_between(dice, 1, 5); count > 0; count--)
 		stage(plot, draw_incident(dice, true), start_s);
 }
 
@@ -123,16 +123,16 @@ bool draw_scenario(struct dice *dice, const struct config *config, bool saga, FI
 	static const uint64_t clock_starts_ms[] = { 0, 5000, (UINT64_C(1) << 32) / 1000 - 9000,
 						    (UINT64_C(1) << 32) - 9000 };
 	struct plot plot = { dice, config, .down_from_s = INFINITY };
-	bool healthy = !saga && dice_percent(dice, HEALTHY_PERCENT);
 
-	fprintf(out, "version: 1\nhealthy: %s\n", healthy ? "true" : "false");
+	plot.healthy = !saga && dice_percent(dice, HEALTHY_PERCENT);
+	fprintf(out, "version: 1\nhealthy: %s\n", plot.healthy ? "true" : "false");
 	fprintf(out, "clock_start_ms: %llu\nsteps:\n", (unsigned long long)DICE_PICK(dice, clock_starts_ms));
 	write_host(dice, config, out);
 	if (saga)
 		write_saga(&plot);
 	else
-		write_storm(&plot, healthy, out);
+		write_storm(&plot, out);
 	write_entries(&plot, out);
 	write_recovery(config, out);
-	return healthy;
+	return plot.healthy;
 }

@@ -103,8 +103,8 @@ def scenario(kind, season, seed, hours):
     week = Week(f"{kind} in {season}", seed)
     week.sim(0, "clock 0", f"season {season}")
     {"home": home, "vehicle": vehicle}[kind](week, season)
-    # Two crashes, after which systemd starts the daemon again, and a reboot of the host; cold, flat and busy.
+    # Two crashes, after which systemd starts the daemon again, and a reboot while the loads need the pack.
     week.reboot(week.around(0, 5), "kill", 1)
     week.reboot(week.around(FLAT_MORNINGS[0], 6), "kill", 1)
-    week.reboot(week.around(3, 13), "stop", 15)
+    week.reboot(week.around(2, 20.5) if kind == "home" else week.around(2, 13.5), "stop", 15)
     return week.text(hours)

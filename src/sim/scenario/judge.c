@@ -95,9 +95,13 @@ static void restart_delays(const struct judge *judge, struct string_evidence *st
 	}
 	memset(string->drives, 0, sizeof(string->drives));
 	/* Only a reset lets new limits into a chip whose settings are locked. */
-	for (size_t i = 0; i < string->config->n_chains; i++)
-		mark_if(&string->broken, sim_chain_option(&string->config->chains[i], "lock_settings", 0) == 1,
-			judge->now_us);
+	for (size_t i = 0; i < string->config->n_chains; i++) {
+		bool locked = sim_chain_option(&string->config->chains[i], "lock_settings", 0) == 1;
+
+		mark_if(&string->chains[i].disturbed, locked, judge->now_us);
+		mark_if(&string->disturbed, locked, judge->now_us);
+		mark_if(&string->broken, locked, judge->now_us);
+	}
 }
 
 void judge_set_config(struct judge *judge, const struct config *config)
