@@ -198,7 +198,7 @@ void supervision_pause(struct string_state *string, unsigned barred)
 
 	supervision->paused_us = now_us;
 	supervision->doubted = sensed || alarmed_lately ? 0 : barred & string->witness.hidden;
-	supervision->doubted_v = string->witness.now.cell_v;
+	supervision->doubted_v = witness_reach_v(&string->witness, barred);
 }
 
 /* An opening on the cells' word alone is its own test. If no current ended with it, the wait would serve nothing. */

@@ -284,5 +284,6 @@ void switching_step(struct string_state *string, const struct watch_verdict *ver
 		warn_of_distance(string, switching->wanted && (permitted & ~switching->directions), distance_v);
 	}
 	show(string, permitted);
-	string->snapshot->invites_charge = measured && supervision_invites_charge(string, neighbours);
+	string->snapshot->invites_charge =
+		measured && !(verdict->pending & DIRECTION_CHARGE) && supervision_invites_charge(string, neighbours);
 }

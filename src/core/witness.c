@@ -117,7 +117,8 @@ static double common_change_v(const struct witness *witness, const double *cell_
 		return all_v / (double)witness->n_cells;
 
 	double rest_v = (all_v - leaps_v) / (double)(witness->n_cells - n_leaps);
-	double stepped_v = witness->ohm * fmax(fabs(witness->current_jitter.change), witness->current_jitter.bends[0]);
+	double stepped_v =
+		witness->now.ohm * fmax(fabs(witness->current_jitter.change), witness->current_jitter.bends[0]);
 	bool alone = fabs(leaps_v) / (double)n_leaps > fmax(LEAP_FACTOR * fabs(rest_v), LEAP_STEP_FACTOR * stepped_v);
 
 	return alone ? rest_v : all_v / (double)witness->n_cells;
@@ -171,6 +172,8 @@ static void take(struct witness *witness, const struct string_snapshot *string, 
 	now->current_a = witness->current.value;
 	now->temperature_c = witness->temperature.value;
 	now->unsettled_v = fabs(witness->cells.half - witness->cells.value);
+	witness->recent_move_v = MAX(now->unsettled_v, witness->recent_move_v * (1 - share / 2));
+	now->stirred_v = MAX(now->unsettled_v, witness->recent_move_v - 2 * share * witness->cell_jitter.value);
 	now->counted_ah += net_a * step_s / 3600;
 	for (size_t i = 0; i < WITNESS_LAGS; i++)
 		now->lag_a[i] += lag_share(step_s, witness_lag_s[i]) * (net_a - now->lag_a[i]);
@@ -180,8 +183,8 @@ static void describe_cells(struct witness *witness, const struct summary *summar
 {
 	const struct cell_config *cell = &witness->config->cell;
 
-	witness->ohm = cell->profile.resistance_ohm_ah / cell->capacity_ah *
-		       exp2((REFERENCE_C - MIN(witness->now.temperature_c, FLAT_FROM_C)) / RESISTANCE_DOUBLES_K);
+	witness->now.ohm = cell->profile.resistance_ohm_ah / cell->capacity_ah *
+			   exp2((REFERENCE_C - MIN(witness->now.temperature_c, FLAT_FROM_C)) / RESISTANCE_DOUBLES_K);
 	witness->slope_v = fmax(profile_slope_v(&cell->profile, summary->cell_min_v),
 				profile_slope_v(&cell->profile, summary->cell_max_v));
 }
@@ -263,7 +266,7 @@ double witness_delay_s(const struct witness *witness)
 double witness_current_a(const struct witness *witness)
 {
 	const struct moment *before = &witness->past[0][1];
-	double ohm = witness->ohm * (known(witness->ratio) ? fmin(witness->ratio, 1) : 1);
+	double ohm = witness->now.ohm * (known(witness->ratio) ? fmin(witness->ratio, 1) : 1);
 
 	return before->at_us ? before->current_a + (witness->common_v - before->cell_v) / ohm : UNKNOWN;
 }

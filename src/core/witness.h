@@ -25,7 +25,9 @@ struct moment {
 	double cell_v, current_a, temperature_c;
 	double lag_a[WITNESS_LAGS]; /* the current as the cells' slow processes remember it */
 	double counted_ah;
+	double ohm;	    /* of one cell at that temperature, by the profile */
 	double unsettled_v; /* by how much `cell_v` was still on the move */
+	double stirred_v;   /* the same, but also what may be left in it of a pulse that the sensor missed */
 };
 
 /* A change of the reading, from before it began to where it was largest. */
@@ -43,8 +45,8 @@ struct witness {
 	struct smoothed cells, current, temperature;
 	struct jitter cell_jitter, current_jitter;
 	double zero_a;
-	double ohm;	/* of one cell at its temperature, by the profile */
-	double ratio;	/* of the resistance that the steps have shown to that; or UNKNOWN */
+	double recent_move_v;
+	double ratio;	/* of the resistance that the steps have shown to the profile's; or UNKNOWN */
 	double slope_v; /* of the cells' curve where it is steepest for any of them, per capacity */
 	struct moment now, past[WITNESS_AGES][2];
 	struct moment since[2]; /* when the sensor last showed charging, and discharging, or was last vouched for */
@@ -55,7 +57,8 @@ struct witness {
 	/* The findings. */
 	unsigned hidden;	/* enum direction: the sensor may not show a current that way */
 	unsigned mildly_hidden; /* those of them for which one step that the cells confirm ends the doubt */
-	unsigned n_reversals;	/* times in a row that the cells moved against the reading */
+	uint64_t mildly_hidden_us;
+	unsigned n_reversals; /* times in a row that the cells moved against the reading */
 };
 
 /* What the witness cannot see for itself. */
@@ -75,7 +78,8 @@ void witness_update(struct witness *witness, const struct string_snapshot *strin
 double witness_recent_a(const struct witness *witness);
 /* How far a cell may swing back in that direction when the opposite current ends. */
 double witness_swing_v(const struct witness *witness, unsigned direction);
-/* Whether a current in that direction has ended since `now.cell_v` was at that value. */
+/* The furthest that the cells have lately been in that direction, and whether a current that way has ended since. */
+double witness_reach_v(const struct witness *witness, unsigned direction);
 bool witness_saw_end(const struct witness *witness, unsigned direction, double before_v);
 /* How long a current that the sensor hides can flow before it is found. */
 double witness_delay_s(const struct witness *witness);

@@ -16,7 +16,9 @@
 /* Under a steady load a cell warms inside before its thermistor does, and so takes back part of its drop. */
 #define STEADY_DROP_SHARE 0.2
 #define DROP_SHARE_PER_K 0.08
+/* The rested voltage follows the temperature of the whole cell, which is slower than a thermistor can be. */
 #define RESTED_V_PER_K 0.0003
+#define FASTEST_K_PER_S 0.05
 /* What the sensor cannot resolve still moves a cell along its curve. */
 #define UNRESOLVED_C 0.005
 /* Under load the surface of the electrodes runs ahead of their bulk by the charge of this time. */
@@ -24,6 +26,9 @@
 
 #define STEP_C 0.05
 #define STEP_SMOOTHING_TIMES 7
+#define LASTING_SHARE 0.9
+#define SETTLED_SHARE 0.2
+#define STEADY_K 2.0
 #define LEAST_RATIO 0.15
 #define MOST_RATIO 8.0
 #define LEAST_SHARE_OF_LEARNED 0.5
@@ -45,7 +50,7 @@ static double seconds_between(const struct moment *from, const struct moment *to
 
 static double learned_ohm(const struct witness *witness)
 {
-	return witness->ohm * (known(witness->ratio) ? witness->ratio : UNLEARNED_RATIO);
+	return witness->now.ohm * (known(witness->ratio) ? witness->ratio : UNLEARNED_RATIO);
 }
 
 /* What smoothing leaves of ripple and noise, in the difference of two moments. */
@@ -59,7 +64,7 @@ static double noise_v(const struct witness *witness)
 
 static double margin_v(const struct witness *witness)
 {
-	return fmax(MARGIN_C * witness->config->cell.capacity_ah * fmin(witness->ohm, learned_ohm(witness)),
+	return fmax(MARGIN_C * witness->config->cell.capacity_ah * fmin(witness->now.ohm, learned_ohm(witness)),
 		    LEAST_MARGIN_V);
 }
 
@@ -73,14 +78,22 @@ double witness_explained_v(const struct witness *witness, const struct moment *f
 	double moved_ah = MAX(sign * (to->counted_ah - from->counted_ah), 0) + DIFFUSION_H * slowest_a +
 			  UNRESOLVED_C * capacity_ah * seconds_between(from, to) / 3600;
 	double prompt_a = PROMPT_GAIN * MAX(sign * (to->current_a - from->current_a), 0) +
-			  DROP_SHARE_PER_K * warmed_k * MAX(fabs(to->current_a), fabs(from->current_a));
+			  DROP_SHARE_PER_K * warmed_k * MAX(MAX(-sign * from->current_a, sign * to->current_a), 0);
 	double lagging_a = 0;
 
 	for (size_t i = 0; i < WITNESS_LAGS; i++)
 		lagging_a += LAG_GAIN * MAX(sign * (to->lag_a[i] - from->lag_a[i]), 0);
 	/* A cell whose prompt answer is smaller than its profile's need not relax any less. */
-	return learned_ohm(witness) * prompt_a + fmax(learned_ohm(witness), witness->ohm) * lagging_a +
-	       witness->slope_v * moved_ah / capacity_ah + RESTED_V_PER_K * warmed_k;
+	return learned_ohm(witness) * prompt_a + fmax(learned_ohm(witness), witness->now.ohm) * lagging_a +
+	       witness->slope_v * moved_ah / capacity_ah +
+	       RESTED_V_PER_K * MIN(warmed_k, FASTEST_K_PER_S * seconds_between(from, to));
+}
+
+double witness_reach_v(const struct witness *witness, unsigned direction)
+{
+	const struct smoothed *cells = &witness->cells;
+
+	return direction == DIRECTION_CHARGE ? fmax(cells->half, cells->value) : fmin(cells->half, cells->value);
 }
 
 bool witness_saw_end(const struct witness *witness, unsigned direction, double before_v)
@@ -103,7 +116,7 @@ static bool moved_unexplained(const struct witness *witness, const struct moment
 	const struct moment *now = &witness->now;
 	/* The sensor and the cells are not read at the same instant, so a move that is under way proves nothing yet. */
 	double excess_v = direction_sign(direction) * (now->cell_v - from->cell_v) - tolerance_v - now->unsettled_v -
-			  from->unsettled_v - STEADY_DROP_SHARE * witness->ohm * fabs(from->current_a);
+			  from->stirred_v - STEADY_DROP_SHARE * witness->now.ohm * fabs(from->current_a);
 
 	return excess_v > 0 && excess_v > witness_explained_v(witness, from, now, direction);
 }
@@ -131,8 +144,10 @@ static void doubt_by_move(struct witness *witness, unsigned direction, double to
 {
 	const struct moment *young = &witness->past[0][1];
 
-	if (!(witness->hidden & direction))
+	if (!(witness->hidden & direction)) {
 		witness->mildly_hidden |= direction;
+		witness->mildly_hidden_us = witness->now.at_us;
+	}
 	if (young->at_us >= witness->since[direction - 1].at_us &&
 	    moved_unexplained(witness, young, direction, tolerance_v))
 		witness->mildly_hidden &= ~direction;
@@ -194,7 +209,7 @@ static void judge_overshoot(struct witness *witness)
 	double to_zero_a = -sign * (before->current_a - witness->zero_a);
 	struct moment drifted = without_step(witness);
 	double answer_v = sign * (after->cell_v - before->cell_v) - margin_v(witness) - noise_v(witness) -
-			  before->unsettled_v - after->unsettled_v -
+			  before->stirred_v - after->unsettled_v -
 			  witness_explained_v(witness, before, &drifted, direction);
 
 	if (witness->since[direction - 1].at_us < before->at_us &&
@@ -202,32 +217,66 @@ static void judge_overshoot(struct witness *witness)
 		doubt_for_good(witness, direction);
 }
 
-static void judge_step(struct witness *witness)
+/* How the cells answered a change of the reading. All of it is positive in the direction of that change. */
+struct answer {
+	double expected_v, moved_v, unsure_v;
+	double least_v; /* that an honest sensor's cells would show */
+};
+
+static struct answer find_answer(const struct witness *witness, const struct moment *after)
 {
-	struct current_step *step = &witness->step;
-	const struct moment *before = &step->before, *after = &step->after;
+	const struct moment *before = &witness->step.before;
 	unsigned against = after->current_a > before->current_a ? DIRECTION_DISCHARGE : DIRECTION_CHARGE;
-	double expected_v = witness->ohm * fabs(after->current_a - before->current_a);
-	double answer_v = -direction_sign(against) * (after->cell_v - before->cell_v);
-	double unsure_v = noise_v(witness) + before->unsettled_v + witness_explained_v(witness, before, after, against);
-	double moved = fabs(after->counted_ah - before->counted_ah) / witness->config->cell.capacity_ah;
+	double expected_v = fmin(before->ohm, after->ohm) * fabs(after->current_a - before->current_a);
 	double least_ratio = known(witness->ratio) ? LEAST_SHARE_OF_LEARNED * fmin(witness->ratio, 1) : LEAST_RATIO;
 
-	if (answer_v + unsure_v + after->unsettled_v < least_ratio * expected_v) {
+	return (struct answer){
+		.expected_v = expected_v,
+		.moved_v = -direction_sign(against) * (after->cell_v - before->cell_v),
+		.unsure_v = noise_v(witness) + before->stirred_v + witness_explained_v(witness, before, after, against),
+		.least_v = least_ratio * expected_v,
+	};
+}
+
+/* A pulse may have fallen between two conversions of the cells, so only a change that has lasted must be answered. */
+static void judge_lasting_change(struct witness *witness)
+{
+	const struct moment *before = &witness->step.before, *now = &witness->now;
+	struct answer answer = find_answer(witness, now);
+	bool settled = fabs(now->temperature_c - before->temperature_c) < STEADY_K &&
+		       now->stirred_v < SETTLED_SHARE * answer.expected_v;
+
+	if (fabs(now->current_a - before->current_a) < STEP_C * witness->config->cell.capacity_ah)
+		return;
+
+	/* What is left of a pulse is on its way back. */
+	bool lasts = (witness->current.half - before->current_a) / (now->current_a - before->current_a) > LASTING_SHARE;
+
+	if (lasts && answer.moved_v + answer.unsure_v + now->stirred_v < answer.least_v) {
 		doubt_for_good(witness, DIRECTION_BOTH);
 		/* What such a sensor said of the past explains nothing. */
 		memset(witness->now.lag_a, 0, sizeof(witness->now.lag_a));
+	} else if (settled && witness->hidden != DIRECTION_BOTH && answer.moved_v > 2 * answer.unsure_v &&
+		   answer.moved_v > LEAST_RATIO * answer.expected_v &&
+		   answer.moved_v < MOST_RATIO * answer.expected_v) {
+		learn_ratio(witness, answer.moved_v / answer.expected_v);
 	}
+}
 
-	if (-answer_v - unsure_v > margin_v(witness) && -answer_v > least_ratio * expected_v &&
-	    -answer_v < MOST_REVERSED_RATIO * expected_v + witness->slope_v * moved) {
+static void judge_sign(struct witness *witness)
+{
+	struct current_step *step = &witness->step;
+	struct answer answer = find_answer(witness, &step->after);
+	double moved = fabs(step->after.counted_ah - step->before.counted_ah) / witness->config->cell.capacity_ah;
+	double most_v = MOST_REVERSED_RATIO * answer.expected_v + witness->slope_v * moved;
+
+	if (-answer.moved_v > fmax(answer.unsure_v + margin_v(witness), answer.least_v) && -answer.moved_v < most_v) {
 		doubt_for_good(witness, DIRECTION_BOTH);
 		step->awaits_drift = witness->n_reversals++ == 0;
-	} else if (answer_v > 2 * unsure_v && answer_v > LEAST_RATIO * expected_v) {
+	} else if (answer.moved_v > fmax(2 * answer.unsure_v, LEAST_RATIO * answer.expected_v)) {
 		witness->n_reversals = 0;
-		witness_vouch(witness, witness->mildly_hidden);
-		if (!(witness->hidden & ~against) && answer_v < MOST_RATIO * expected_v)
-			learn_ratio(witness, answer_v / expected_v);
+		if (step->before.at_us >= witness->mildly_hidden_us)
+			witness_vouch(witness, witness->mildly_hidden);
 	}
 }
 
@@ -259,7 +308,8 @@ void witness_judge_steps(struct witness *witness)
 			return;
 
 		step->began_us = 0;
-		judge_step(witness);
+		judge_sign(witness);
+		judge_lasting_change(witness);
 		/* The next step starts from here, so that none is missed and none is judged twice. */
 		witness->past[0][0] = witness->past[0][1] = *now;
 	} else if (before->at_us &&
@@ -306,7 +356,8 @@ void witness_allow_for_drift(struct witness *witness)
 		return;
 
 	for (size_t i = 0; i < WITNESS_LAGS; i++)
-		now->lag_a[i] = -sign * fmax(-sign * now->lag_a[i], fmin(rate_a_s * fmin(witness_lag_s[i], DRIFT_LASTS_S), most_a));
+		now->lag_a[i] = -sign * fmax(-sign * now->lag_a[i],
+					     fmin(rate_a_s * fmin(witness_lag_s[i], DRIFT_LASTS_S), most_a));
 	/* Earlier moments know nothing of that current. */
 	witness->since[direction - 1] = witness->past[0][0] = witness->past[0][1] = *now;
 }
