@@ -141,13 +141,14 @@ static bool has_neighbour_on_bus(const struct judge *judge, const struct string_
 	return false;
 }
 
-/* Closing on another string's voltage drives a current between the two, which no limit may bar. */
+/* Closing on another string's voltage drives a current between the two, so both must be known and unbarred. */
 static bool must_wait_to_join(const struct judge *judge, const struct string_evidence *string)
 {
 	for (const struct string_evidence *other = judge->strings; other < judge->strings + judge->config->n_strings;
 	     other++)
 		if (other != string && (other->truth.can_charge || other->truth.can_discharge) &&
-		    (string->barred || other->barred ||
+		    (string->barred || other->barred || mark_since(other->disturbed, judge->now_us, 0) ||
+		     other->cell_v.misread ||
 		     fabs(other->truth.voltage_v - string->truth.voltage_v) >
 			     judge->config->protection.join_window_v / 2))
 			return true;
