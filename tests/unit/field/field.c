@@ -91,7 +91,10 @@ static void write_chain(char *yaml, enum chip chip, unsigned string)
 static void write_sensor(char *yaml, const struct run *run, unsigned string)
 {
 	if (run->pack->chip == MC33775A)
-		text_append(yaml, YAML_SIZE, "  current: {type: hwmon, device: /sys/class/hwmon/hwmon%u}\n", string);
+		text_append(
+			yaml, YAML_SIZE,
+			"  current: {type: hwmon, device: /sys/class/hwmon/hwmon%u, shunt_ohm: 0.0002, range_a: 409}\n",
+			string);
 	else
 		text_append(yaml, YAML_SIZE, "  current: {type: afe, shunt_ohm: %g}\n",
 			    run->script->large_shunt ? 0.0005 : 0.0002);
