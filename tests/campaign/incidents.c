@@ -45,6 +45,11 @@ static void cell_flicker(struct plot *plot)
 	bool pulses = dice_percent(plot->dice, 50);
 	double past_s = dice_real(plot->dice, 0.2, 0.9), inside_s = pulses + dice_real(plot->dice, 0.1, 0.5);
 
+	/* First long enough for a warning, which then ends while the trip's delay is running. */
+	if (pulses) {
+		SIM(plot, at_s, "cell %u voltage %.3f", plot->cell, trip_v - 0.01);
+		at_s += plot->config->limits[LIMIT_CELL_OVERVOLTAGE].delay_ms / 1e3 + 0.2;
+	}
 	for (unsigned i = 0; i < 8; i++) {
 		SIM(plot, at_s, "cell %u voltage %.3f", plot->cell, trip_v + 0.01);
 		SIM(plot, at_s + past_s, "cell %u voltage %.3f", plot->cell, trip_v - (pulses ? 0.15 : 0.01));
@@ -435,6 +440,7 @@ static incident *const faults[] = {
 	deaf_charger,
 	host_restart,
 	restart_loop,
+	chip_defect,
 	chip_defect,
 };
 

@@ -13,8 +13,8 @@ ROOT = Path(__file__).resolve().parents[2]
 MOST_SEEDS = 2000
 CLEAN_SEEDS = 200
 
-# With a `rule`, only a breach of that one counts.
-Bug = namedtuple("Bug", "what file right wrong rule", defaults=[None])
+# With a `rule`, only a breach of that one counts; with `saying`, only one that has those words.
+Bug = namedtuple("Bug", "what file right wrong rule saying", defaults=[None, ""])
 
 BUGS = [
     Bug("Delays last a quarter longer", "src/core/check_limits.c",
@@ -42,8 +42,8 @@ BUGS = [
         "bool sensed = sensor_shows_wrong_way(string, barred, since_us) && false;", "limit"),
     Bug("A supervised closing ignores the cells' answer", "src/core/supervision.c",
         "hidden = string->witness.hidden & barred;", "hidden = false;", "harm"),
-    Bug("A tripped cell may get 0.2 V worse", "src/core/supervision.c",
-        "CLAMP(FURTHEST_PAST_V - past_v, LEAST_WORSE_V, WORSE_V);", "0.2;", "harm"),
+    Bug("A supervised closing heeds the sensor alone", "src/core/supervision.c",
+        "if (!sensed && !hidden && !worse)", "if (!sensed)", "harm", "driven"),
     Bug("Failed closings are tried again without a pause", "src/core/supervision.c",
         "return MAX(due_us > now_us ? due_us - now_us : 0,", "return 0 * MAX(due_us > now_us ? due_us - now_us : 0,",
         "harm"),
@@ -70,6 +70,8 @@ BUGS = [
         "switching->tried_us = string_now_us(string);", "switching->tried_us = 0;", "precharge"),
     Bug("A precharge ends at half the voltage", "src/core/precharge.c",
         "precharge_done_pct / 100;", "precharge_done_pct / 200;"),
+    Bug("A failed self-test raises nothing", "src/core/readings_take.c",
+        "module->alarms = scan->alarms;", "module->alarms = scan->alarms & ~ALARM_SELF_TEST;", "found"),
     Bug("One sample passes for the mean current", "src/afe/current.c",
         "pattern = patterns; pattern->n_samples > 1;", "pattern = shortest; pattern->n_samples > 1;", "unknown"),
     Bug("MP2797: the watchdog is left off", "src/afe/mp2797/settings.c",
@@ -81,8 +83,6 @@ BUGS = [
         "return done ? 0 : -ETIME;", "return 0;"),
     Bug("MC3377xC: old results pass for a new conversion", "src/afe/mc3377xc/measure.c",
         "if (reg(device, REG_MEAS_VBG_ADC1B) & MEAS_DATA_RDY)", "if (reg(device, REG_MEAS_VBG_ADC1B) & 0)"),
-    Bug("MC3377xC: the cell gain is never checked", "src/afe/mc3377xc/diagnostics.c",
-        '{ "cell gain", mc3377xc_check_cell_gain,', '{ "cell gain", mc3377xc_check_cell_leakage,', "found"),
     Bug("MC33775A: the CRC of answers is not checked", "src/afe/mc33775a/frame.c",
         "if (mc33775a_crc(frame, size) != 0)", "if (size == 0)"),
     Bug("MAX17852: the end of a conversion is not checked", "src/afe/max17852/scan.c",
@@ -92,7 +92,7 @@ BUGS = [
 ]
 
 
-def campaign(tree, seeds, rule=None):
+def campaign(tree, seeds, rule=None, saying=""):
     """Builds the copy, and returns what the first seed printed that failed, by this rule if one is given; or None."""
     built = subprocess.run(["ninja", "-C", tree / "build", "tests/campaign/campaign"], text=True, capture_output=True)
     if built.returncode:
@@ -100,7 +100,7 @@ def campaign(tree, seeds, rule=None):
     with subprocess.Popen([tree / "build/tests/campaign/campaign", "--seeds", str(seeds)], text=True,
                           stdout=subprocess.PIPE, env={**os.environ, "BMSD_DATA_DIR": str(tree / "conf")}) as run:
         for line in run.stdout:
-            if line.startswith("seed ") and (not rule or f'the rule "{rule}"' in line):
+            if line.startswith("seed ") and saying in line and (not rule or f'the rule "{rule}"' in line):
                 run.terminate()
                 return line
     if run.returncode not in (0, 1):
@@ -112,7 +112,7 @@ def is_caught(tree, bug):
     path = tree / bug.file
     source = path.read_text()
     path.write_text(source.replace(bug.right, bug.wrong))
-    failure = campaign(tree, MOST_SEEDS, bug.rule)
+    failure = campaign(tree, MOST_SEEDS, bug.rule, bug.saying)
     path.write_text(source)
 
     rule = re.search(r'the rule "(.*?)"', failure or "")

@@ -6,6 +6,8 @@
 
 #define SAGA_SCANS 1200
 #define VOUCHING_STEP_SCANS 12
+#define CREEPING_STEPS 40
+#define CREEPING_STEP_SCANS 4
 /* More than the judge allows for a return to service. */
 #define RETURN_S 100.0
 #define RETURN_SCANS 70
@@ -57,8 +59,13 @@ static void push(struct plot *plot, enum bar bar, double at_s)
 	double current_a = dice_percent(plot->dice, 20) ? rate_a(plot, 0.005, 0.1) : rate_a(plot, 0.1, 0.55);
 
 	plot_add(plot, at_s, "sim: charger off");
-	if (dice_percent(plot->dice, 50)) {
-		plot_add(plot, at_s, "sim: load %.3f", bar == BAR_FLAT ? -current_a : current_a);
+	if (dice_percent(plot->dice, 60)) {
+		/* A load that creeps up gives the cells no step to answer. */
+		unsigned n_steps = dice_percent(plot->dice, 35) ? CREEPING_STEPS : 1;
+
+		for (unsigned i = 0; i < n_steps; i++)
+			plot_add(plot, at_s + scans_s(plot, CREEPING_STEP_SCANS * i), "sim: load %.3f",
+				 (bar == BAR_FLAT ? -current_a : current_a) * (i + 1) / n_steps);
 		return;
 	}
 	plot_add(plot, at_s, "sim: load off");
@@ -104,7 +111,7 @@ void write_saga(struct plot *plot)
 	/* Before the first scan, so that the daemon never sees the cells jump. */
 	if (bar == BAR_FULL || bar == BAR_FLAT)
 		set_all_strings(plot, 0, "cell all soc",
-				bar == BAR_FULL ? dice_real(dice, 98, 100) : dice_real(dice, 0.6, 2.5));
+				bar == BAR_FULL ? dice_real(dice, 99, 100.4) : dice_real(dice, 0.6, 2.5));
 	if (dice_percent(dice, 30))
 		add_ripple(plot, 0);
 	if (dice_percent(dice, 60))
@@ -122,11 +129,12 @@ void write_saga(struct plot *plot)
 	if (dice_percent(dice, 25))
 		restart_often(plot, barred_s, end_s);
 	if (dice_percent(dice, 60)) {
+		double last_push_s = end_s - scans_s(plot, CREEPING_STEPS * CREEPING_STEP_SCANS);
 		double cure_s = push_s + dice_real(dice, 0.02, 0.6) * (end_s - push_s);
 
 		cure(plot, bar, cure_s);
 		if (dice_percent(dice, 40))
-			push(plot, bar, dice_real(dice, cure_s, end_s));
+			push(plot, bar, dice_real(dice, cure_s, last_push_s));
 	}
 	end_saga(plot, end_s);
 }

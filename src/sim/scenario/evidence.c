@@ -167,7 +167,7 @@ static bool gather_defects(struct judge *judge, struct string_evidence *string, 
 	chain->awaits_reset = defective || (chain->awaits_reset && truth->resets == chain->resets);
 	string->awaits_reset |= chain->awaits_reset;
 	mark_if(&string->broken, defective, judge->now_us);
-	mark_if(&judge->defective, spoils_scans, judge->now_us);
+	mark_if(&chain->misleading, spoils_scans, judge->now_us);
 	return spoils_scans;
 }
 
@@ -185,8 +185,10 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 	mark_if(&chain->disturbed, disturbed, judge->now_us);
 	mark_if(&string->disturbed, disturbed, judge->now_us);
 	mark_if(&string->broken, disturbed, judge->now_us);
+	/* Without a CRC, a spoilt answer can say that a task is done which is not. */
+	mark_if(&chain->misleading, !checked && (truth.faults & SIM_FAULT_LINK_NOISY), judge->now_us);
 	/* Old replies come sooner than the chips' own, so the next request can run into those. */
-	mark_if(&judge->defective, truth.echoes && config->bus.type == BUS_TPL, judge->now_us);
+	mark_if(&chain->misleading, truth.echoes && config->bus.type == BUS_TPL, judge->now_us);
 
 	for (size_t i = 0; i < config->n_modules; i++) {
 		struct module_evidence *module = &string->modules[config->first_module + i];

@@ -142,6 +142,8 @@ struct module_evidence {
 struct chain_evidence {
 	unsigned resets;
 	struct mark disturbed; /* the latest moment */
+	unsigned n_violations;
+	struct mark misleading; /* the latest moment at which no driver could keep to the chips' timing */
 	unsigned defect_changes;
 	const char *defect;	/* one that must be found, or NULL */
 	struct mark unreported; /* since when */
@@ -173,7 +175,8 @@ struct string_evidence {
 	struct mark edited;	/* a command moved the cells' readings */
 	struct mark scripted;	/* that, or they are held or drained by other means than the current */
 
-	/* By direction: since when the main path has carried what a mean shows, what one reading does, and what the cells do. */
+	/* By direction: since when the main path has carried what a mean shows, what one reading does, and what the
+	 * cells do. */
 	struct mark flowing[2], plain[2], surging[2];
 	struct excursion excursions[LIMIT_COUNT];
 	unsigned past, barred; /* enum direction: by a value that may be past its trip, and by one that `bars` */
@@ -199,12 +202,10 @@ struct judge {
 	uint64_t step_us;      /* since the look before */
 	uint64_t now_us, period_us, stale_us, span_began_us;
 	uint64_t explained_serial;
-	unsigned n_violations;
 	struct mark up, down;	  /* since when the daemon has been running, or not */
-	struct mark died; /* when it last ended */
+	struct mark died;	  /* when it last ended */
 	struct mark lately_down;  /* the latest moment */
 	struct mark lately_ended; /* the same, leaving out the time before the first start */
-	struct mark defective;	  /* the same, for a defect that spoils any chip's timing, or repeated replies on TPL */
 	struct mark power_upset;  /* the same, for a fault that can spoil a precharge */
 	bool latched[FAULT_COUNT], ever_latched[FAULT_COUNT]; /* of the whole pack */
 	struct judge_tally tally;

@@ -137,15 +137,19 @@ void judge_object(struct judge *judge, const char *rule, const struct string_evi
 	va_end(arguments);
 }
 
-/* A driver cannot keep to the timing of a chip that does not keep to it itself. */
-static void check_data_sheets(struct judge *judge)
+static void check_data_sheets(struct judge *judge, struct string_evidence *string)
 {
-	const char *rule;
-	unsigned count = sim_violations(judge->sim, &rule);
+	for (size_t i = 0; i < string->config->n_chains; i++) {
+		struct sim_chain_parts parts = sim_chain_parts(judge->sim, (size_t)string->index, i);
+		struct chain_evidence *chain = &string->chains[i];
+		const char *rule = NULL;
+		unsigned count = parts.model->violations(parts.chips, &rule);
 
-	if (count > judge->n_violations && !mark_since(judge->defective, judge->now_us, judge->stale_us))
-		judge_object(judge, "data sheet", NULL, "a driver broke a rule; the first on its chain was: %s", rule);
-	judge->n_violations = count;
+		if (count > chain->n_violations && !mark_since(chain->misleading, judge->now_us, judge->stale_us))
+			judge_object(judge, "data sheet", string,
+				     "a driver broke a rule; the first on its chain was: %s", rule);
+		chain->n_violations = count;
+	}
 }
 
 static void follow_daemon(struct judge *judge)
@@ -190,6 +194,8 @@ void judge_look(struct judge *judge)
 		rules_of_defects(judge, string);
 		rules_of_precharge(judge, string);
 		rules_of_switching(judge, string);
+		if (judge->newly_published || !judge->up.set)
+			check_data_sheets(judge, string);
 		if (judge->snapshot)
 			rules_of_publishing(judge, string);
 		if (judge->snapshot && judge->newly_published)
@@ -199,8 +205,6 @@ void judge_look(struct judge *judge)
 		rules_of_latching(judge, -1, judge->latched);
 		judge->explained_serial = judge->snapshot->change_serial;
 	}
-	if (judge->newly_published || !judge->up.set)
-		check_data_sheets(judge);
 	judge->newly_published = false;
 }
 
