@@ -36,7 +36,7 @@ def max17852(device):
 
 def configuration(**keys):
     """A MAX17852 on the rig's pseudo-terminal, and a contactor on a GPIO line of the kernel."""
-    main = string(max17852(TERMINAL), switch=contactors(positive=line(0, LABEL)),
+    main = string(max17852(TERMINAL), switch=contactors(positive=line(0, LABEL), supervised_reconnect=False),
                   current={"type": "afe", "module": 1, "shunt_ohm": 0.0005})
     return pack(main, **{"scan_period_ms": 500, "stale_after_ms": 3000, "protection": {"latch_after_trips": 1}, **keys})
 

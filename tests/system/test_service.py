@@ -97,6 +97,8 @@ def test_a_stop_may_ramp_down_for_longer_than_the_units_timeout(rig, service, co
     config["strings"][0]["switch"]["ramp_down_ms"] = 25000
     rig.sim("cell all free")
     service.start(config).wait_for_state("connected")
+    # The coil is on the kernel's line, so the rig's own contact never closes by itself.
+    rig.sim("contactor positive weld")
     rig.sim("load -20")
     service.wait_for_status(lambda status: status["current_a"] < -10, "the load")
     began = time.monotonic()
