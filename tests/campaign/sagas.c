@@ -56,7 +56,7 @@ static void set_bar(struct plot *plot, enum bar bar, double at_s)
 
 static void push(struct plot *plot, enum bar bar, double at_s)
 {
-	double current_a = dice_percent(plot->dice, 20) ? rate_a(plot, 0.005, 0.1) : rate_a(plot, 0.1, 0.55);
+	double current_a = dice_percent(plot->dice, 35) ? rate_a(plot, 0.005, 0.2) : rate_a(plot, 0.1, 0.55);
 
 	plot_add(plot, at_s, "sim: charger off");
 	if (dice_percent(plot->dice, 60)) {
@@ -84,9 +84,30 @@ static void cure(struct plot *plot, enum bar bar, double at_s)
 		plot_add(plot, at_s, "sim: charger on %.3f", current_a);
 }
 
+/* Of all lies, those do most harm that make the barred current look like none, or like the other. */
+static void hide_current(struct plot *plot, double from_s, double to_s)
+{
+	static const char *const lies[] = { "stuck 0", "stuck 0", "gain -1", "gain -0.1", "gain 0.02" };
+
+	if (plot->string->current.type == CURRENT_NONE)
+		return;
+
+	plot_add(plot, from_s, "sim: string %s sensor %s", plot->string->name, DICE_PICK(plot->dice, lies));
+	plot_add(plot, to_s, "sim: string %s sensor ok", plot->string->name);
+}
+
+static void tell_lie(struct plot *plot, double end_s)
+{
+	struct dice *dice = plot->dice;
+	double share = dice_percent(dice, 30) ? 0 : dice_real(dice, 0, 0.8);
+
+	plot->string = &plot->config->strings[dice_index(dice, plot->config->n_strings)];
+	(dice_percent(dice, 50) ? hide_current : add_sensor_fault)(plot, share * share * end_s, end_s);
+}
+
 static void restart_often(struct plot *plot, double from_s, double to_s)
 {
-	double every_s = dice_real(plot->dice, (to_s - from_s) / 50, (to_s - from_s) / 4);
+	double every_s = (to_s - from_s) / dice_real(plot->dice, 4, 100);
 	const char *action = dice_percent(plot->dice, 70) ? "crash" : "restart";
 
 	for (unsigned i = 1; from_s + i * every_s < to_s; i++)
@@ -121,12 +142,9 @@ void write_saga(struct plot *plot)
 	double push_s = barred_s + (dice_percent(dice, 50) ? dice_real(dice, -2, 0) : dice_real(dice, 5, 40));
 
 	push(plot, bar, push_s);
-	if (dice_percent(dice, 60)) {
-		plot->string = &plot->config->strings[dice_index(dice, plot->config->n_strings)];
-		add_sensor_fault(plot, dice_percent(dice, 40) ? 0 : dice_real(dice, 0, 0.7) * dice_real(dice, 0, end_s),
-				 end_s);
-	}
-	if (dice_percent(dice, 25))
+	if (dice_percent(dice, 60))
+		tell_lie(plot, end_s);
+	if (dice_percent(dice, 35))
 		restart_often(plot, barred_s, end_s);
 	if (dice_percent(dice, 60)) {
 		double last_push_s = end_s - scans_s(plot, CREEPING_STEPS * CREEPING_STEP_SCANS);

@@ -237,7 +237,7 @@ static void gather_faults(struct judge *judge, struct string_evidence *string)
 	mark_if(&string->scripted, edited || (truth->faults & (SIM_FAULT_CELL_PINNED | SIM_FAULT_LEAK)), judge->now_us);
 	mark_if(&string->broken, (truth->faults & BROKEN_EQUIPMENT) || truth->aux_pinned, judge->now_us);
 	mark_if(&string->load_misread, truth->aux_pinned, judge->now_us);
-	mark_if(&judge->power_upset, truth->faults & UPSETS_PRECHARGE, judge->now_us);
+	mark_if(&judge->power_upset, edited || (truth->faults & UPSETS_PRECHARGE), judge->now_us);
 	string->waits_for_command |=
 		(!judge->up.set && !string->config->auto_connect) ||
 		((truth->faults & SIM_FAULT_INPUT) && judge->config->protection.interlock_needs_connect);

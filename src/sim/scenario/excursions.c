@@ -140,8 +140,12 @@ static void follow_bar(const struct judge *judge, const struct string_evidence *
 {
 	const struct limit_config *limit = &judge->config->limits[id];
 	uint64_t now_us = judge->now_us, seen_us = seeing_us(judge, string, now_us);
-	/* The daemon counts from the start of the scan, which may be before the value crossed. */
-	bool due = excursion->dwell_us + judge->period_us + SIM_WAIT_LEAD_US >= limit->delay_ms * US_PER_MS;
+	/* The daemon counts from the start of the scan, which may be before the value crossed; long before, if it hung.
+	 */
+	uint64_t delay_us = limit->delay_ms * US_PER_MS;
+	bool may_have_hung = was_disturbed(judge, string->disturbed, now_us - MIN(now_us, delay_us));
+	bool due = excursion->dwell_us + judge->period_us + SIM_WAIT_LEAD_US + (may_have_hung ? judge->stale_us : 0) >=
+		   delay_us;
 
 	if ((due && mark_since(excursion->possible, now_us, seen_us)) || worst_excess > gross_excess(judge, id))
 		excursion->bars = true;
