@@ -1,14 +1,10 @@
 /* Keeps the record of what the cells and the current sensor have said. */
-#include "core/witness.h"
-
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* The schedule makes ripple beat at 2 Hz or in five scans, so that two such lags leave a fiftieth of it. */
-#define SMOOTHING_SCANS 6
-#define LEAST_SMOOTHING_S 0.6
-#define MOST_SMOOTHING_S 2.0
+#include "core/witness_parts.h"
+
 #define JITTER_S 10.0
 /* Ripple in the cells sets in with its load. A sensor's noise is always there, unlike a quick run of steps. */
 #define RIPPLE_RISE_S 1.0
@@ -52,11 +48,6 @@ int witness_init(struct witness *witness, const struct config *config, size_t n_
 void witness_release(struct witness *witness)
 {
 	free(witness->previous_v);
-}
-
-double witness_smoothing_s(const struct witness *witness)
-{
-	return CLAMP(SMOOTHING_SCANS * witness->config->scan_period_ms / 1e3, LEAST_SMOOTHING_S, MOST_SMOOTHING_S);
 }
 
 double profile_slope_v(const struct cell_profile *profile, double cell_v)

@@ -92,17 +92,3 @@ static inline double direction_sign(unsigned direction)
 {
 	return direction == DIRECTION_CHARGE ? 1 : -1;
 }
-
-/* Between witness.c, which keeps the record, and witness_judge.c, which draws the conclusions. */
-
-double witness_smoothing_s(const struct witness *witness);
-/* How far the cells may have moved in that direction between two moments, if the sensor tells the truth. */
-double witness_explained_v(const struct witness *witness, const struct moment *from, const struct moment *to,
-			   unsigned direction);
-void witness_vouch(struct witness *witness, unsigned directions);
-void witness_judge_moves(struct witness *witness);
-void witness_judge_steps(struct witness *witness);
-/* At a closing: takes a drift that the cells showed at rest for relaxation, which will go on. */
-void witness_allow_for_drift(struct witness *witness);
-
-extern const double witness_lag_s[WITNESS_LAGS];
