@@ -16,6 +16,9 @@ CLEAN_SEEDS = 200
 # With a `rule`, only a breach of that one counts; with `saying`, only one that has those words.
 Bug = namedtuple("Bug", "what file right wrong rule saying", defaults=[None, ""])
 
+NO_PAUSE = ("src/core/supervision.c", "return MAX(due_us > now_us ? due_us - now_us : 0,",
+            "return 0 * MAX(due_us > now_us ? due_us - now_us : 0,")
+
 BUGS = [
     Bug("Delays last a quarter longer", "src/core/check_limits.c",
         ".delay_us = limit->delay_ms * US_PER_MS,", ".delay_us = limit->delay_ms * 1250,"),
@@ -42,11 +45,8 @@ BUGS = [
         "bool sensed = sensor_shows_wrong_way(string, barred, since_us) && false;", "limit"),
     Bug("A supervised closing ignores the cells' answer", "src/core/supervision.c",
         "hidden = string->witness.hidden & barred;", "hidden = false;", "harm"),
-    Bug("A supervised closing heeds the sensor alone", "src/core/supervision.c",
-        "if (!sensed && !hidden && !worse)", "if (!sensed)", "harm", "driven"),
-    Bug("Failed closings are tried again without a pause", "src/core/supervision.c",
-        "return MAX(due_us > now_us ? due_us - now_us : 0,", "return 0 * MAX(due_us > now_us ? due_us - now_us : 0,",
-        "harm"),
+    Bug("Failed closings in frost or heat have no pause", *NO_PAUSE, "harm", "temperature bars"),
+    Bug("Failed closings on a full or flat cell have no pause", *NO_PAUSE, "harm", "driven"),
     Bug("A restart forgets failed closings", "src/core/core.c",
         ".n_tries = memory->wrong_way_tries,\n\t\t.wrong_way_ah = fmax(memory->wrong_way_ah, 0),", ".n_tries = 0,",
         "harm"),
