@@ -89,7 +89,7 @@ static void follow_zero(struct string_state *string, bool strays)
 		switching->zero_a = current->value;
 	else
 		switching->zero_a += (current->value - switching->zero_a) * step_s /
-				     (step_s + (at_once ? witness_smoothing_s(&string->witness) : ZERO_FOLLOWS_S));
+				     (step_s + (at_once ? witness_delay_s(&string->witness) : ZERO_FOLLOWS_S));
 	switching->zeroed_us = current->taken_us;
 }
 
