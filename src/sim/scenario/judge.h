@@ -16,7 +16,7 @@ struct breach {
 struct judge_tally {
 	double unserved_s; /* for which a load wanted current that the cells could have given, and found no path */
 	double barred_charge_pct; /* of the capacity: the most that flowed in a day although temperature barred it */
-	unsigned n_latches; /* each fault of each string counts once */
+	unsigned n_latches;	  /* each fault of each string counts once */
 };
 
 /* With `healthy`, any trip or lost scan is a breach too. NULL without memory. */

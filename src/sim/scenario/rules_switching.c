@@ -75,9 +75,11 @@ static void follow_flow(const struct judge *judge, struct string_evidence *strin
 }
 
 /* For longer than it takes to let an inrush pass, to be sure of the current, and to open. */
-static bool has_flowed(const struct judge *judge, const struct string_evidence *string, struct mark since, uint64_t sure_us)
+static bool has_flowed(const struct judge *judge, const struct string_evidence *string, struct mark since,
+		       uint64_t sure_us)
 {
-	return mark_age_us(since, judge->now_us) > string->config->switching.settle_ms * US_PER_MS + sure_us + reaction_us(judge, string, since.us);
+	return mark_age_us(since, judge->now_us) >
+	       string->config->switching.settle_ms * US_PER_MS + sure_us + reaction_us(judge, string, since.us);
 }
 
 /* A lone contactor or a MOSFET may conduct a barred direction, for as long as nothing flows that way. */
@@ -95,7 +97,8 @@ static bool is_supervised(const struct judge *judge, const struct string_evidenc
 		return false;
 	if (!honest)
 		return !has_flowed(judge, string, string->surging[way], slow_us);
-	return !has_flowed(judge, string, string->flowing[way], slow_us) && !has_flowed(judge, string, string->plain[way], mean_us);
+	return !has_flowed(judge, string, string->flowing[way], slow_us) &&
+	       !has_flowed(judge, string, string->plain[way], mean_us);
 }
 
 static void demand_stop(struct judge *judge, struct string_evidence *string, const struct hazard *hazard,

@@ -252,7 +252,9 @@ static void opening_for_no_reason_breaks_the_service(void **state)
 
 static void staying_open_after_the_release_breaks_the_service(void **state)
 {
-	struct trial *trial = begin(state, "service", usual, (struct settings){ "limits: {charge_undertemperature: {release_c: 9}}", NULL, ", supervised_reconnect: false" });
+	struct trial *trial = begin(state, "service", usual,
+				    (struct settings){ "limits: {charge_undertemperature: {release_c: 9}}", NULL,
+						       ", supervised_reconnect: false" });
 
 	pass_s(trial, 3);
 	sim(trial, "temperature all -1");
