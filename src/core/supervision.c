@@ -144,7 +144,7 @@ static bool bus_would_cure(const struct string_state *string, unsigned barred, c
 bool supervision_may_close(const struct string_state *string, unsigned barred, const struct neighbours *neighbours)
 {
 	return is_possible(string, barred) && !overcurrent_stands(string) && !wait_us(string) &&
-	       bus_would_cure(string, barred, neighbours);
+	       string->witness.was_open && bus_would_cure(string, barred, neighbours);
 }
 
 bool supervision_may_take_over(const struct string_state *string, unsigned barred)

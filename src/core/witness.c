@@ -90,6 +90,18 @@ static void follow_jitter(struct jitter *jitter, double value, double step_s, do
 	jitter->bends[0] = bend;
 }
 
+/* Ripple that beats quickly bends the course by several times its size, so the size itself sets a bound. */
+static void follow_cell_jitter(struct witness *witness, double step_s, bool open)
+{
+	double off_v = fabs(witness->common_v - witness->cells.half);
+
+	witness->swing_v += lag_share(step_s, witness_smoothing_s(witness)) * (off_v - witness->swing_v);
+	follow_jitter(&witness->cell_jitter, witness->common_v, step_s, RIPPLE_RISE_S);
+	witness->cell_jitter.value = MIN(witness->cell_jitter.value, witness->swing_v);
+	if (open)
+		witness->rest_jitter_v = witness->cell_jitter.value;
+}
+
 static double common_change_v(const struct witness *witness, const double *cell_v)
 {
 	double all_v = 0, leaps_v = 0;
@@ -129,23 +141,32 @@ static void forget_moments(struct witness *witness)
 	witness->step = (struct current_step){ 0 };
 }
 
+/* No ripple passes an open switch, so the readings need no time to settle. The next try is held against them. */
+static void settle(struct witness *witness, const struct summary *summary)
+{
+	double temperature_c = mean_temperature_c(summary);
+
+	witness->cells = (struct smoothed){ witness->common_v, witness->common_v };
+	witness->current = (struct smoothed){ summary->current_a, summary->current_a };
+	witness->temperature = (struct smoothed){ temperature_c, temperature_c };
+	witness->cell_jitter = (struct jitter){ .previous = witness->common_v,
+						.value = MIN(witness->cell_jitter.value, witness->rest_jitter_v) };
+	witness->recent_move_v = 0;
+}
+
 /* The first readings, and those after a gap, have nothing to be compared with. */
 static void begin(struct witness *witness, const struct string_snapshot *string)
 {
-	double current_a = string->summary.current_a, temperature_c = mean_temperature_c(&string->summary);
-
 	witness->common_v = string->summary.voltage_v / (double)witness->n_cells;
-	witness->cells = (struct smoothed){ witness->common_v, witness->common_v };
-	witness->current = (struct smoothed){ current_a, current_a };
-	witness->temperature = (struct smoothed){ temperature_c, temperature_c };
-	witness->cell_jitter.previous = witness->common_v;
-	witness->current_jitter.previous = current_a;
+	settle(witness, &string->summary);
+	witness->current_jitter.previous = string->summary.current_a;
 	memcpy(witness->previous_v, string->cell_v, witness->n_cells * sizeof(double));
 	forget_moments(witness);
 }
 
-static void take(struct witness *witness, const struct string_snapshot *string, double net_a, double step_s)
+static void take(struct witness *witness, const struct string_snapshot *string, double step_s, bool open)
 {
+	double net_a = open ? 0 : string->summary.current_a - witness->zero_a;
 	const struct summary *summary = &string->summary;
 	double share = lag_share(step_s, witness_smoothing_s(witness));
 	struct moment *now = &witness->now;
@@ -153,7 +174,9 @@ static void take(struct witness *witness, const struct string_snapshot *string, 
 	follow_jitter(&witness->current_jitter, summary->current_a, step_s, NOISE_RISE_S);
 	witness->common_v += common_change_v(witness, string->cell_v);
 	memcpy(witness->previous_v, string->cell_v, witness->n_cells * sizeof(double));
-	follow_jitter(&witness->cell_jitter, witness->common_v, step_s, RIPPLE_RISE_S);
+	if (open && !witness->was_open)
+		settle(witness, summary);
+	follow_cell_jitter(witness, step_s, open);
 	smooth(&witness->cells, witness->common_v, share);
 	smooth(&witness->current, summary->current_a, share);
 	smooth(&witness->temperature, mean_temperature_c(summary), share);
@@ -209,6 +232,18 @@ static void lift_doubts(struct witness *witness, const struct witness_input *inp
 	}
 }
 
+/* The cells at rest are the best mark there is, so all that follows is compared with them. */
+static void note_closing(struct witness *witness)
+{
+	unsigned doubted = witness->hidden;
+
+	/* The open switch has answered whatever doubt an earlier step may raise. */
+	witness_end_step(witness);
+	witness_vouch(witness, DIRECTION_BOTH & ~doubted);
+	witness_allow_for_drift(witness);
+	witness->since[0] = witness->since[1] = witness->past[0][0] = witness->past[0][1] = witness->now;
+}
+
 void witness_update(struct witness *witness, const struct string_snapshot *string, const struct witness_input *input)
 {
 	const struct summary *summary = &string->summary;
@@ -222,14 +257,14 @@ void witness_update(struct witness *witness, const struct string_snapshot *strin
 
 	if (first || step_us > 2 * US_PER_MS * witness->config->stale_after_ms)
 		begin(witness, string);
-	if (witness->was_open && !open)
-		witness_allow_for_drift(witness);
-	witness->was_open = open;
+	else if (witness->was_open && !open)
+		note_closing(witness);
 	witness->zero_a = input->zero_a;
 	if (!open)
 		witness->conducted_us = string->taken_us;
 
-	take(witness, string, open ? 0 : summary->current_a - input->zero_a, first ? 0 : (double)step_us / US_PER_S);
+	take(witness, string, first ? 0 : (double)step_us / US_PER_S, open);
+	witness->was_open = open;
 	describe_cells(witness, summary);
 	for (unsigned direction = DIRECTION_CHARGE; direction <= DIRECTION_DISCHARGE; direction++)
 		if (!witness->since[direction - 1].at_us ||

@@ -45,6 +45,7 @@ struct witness {
 	struct smoothed cells, current, temperature;
 	struct jitter cell_jitter, current_jitter;
 	double zero_a;
+	double swing_v, rest_jitter_v; /* of the cells about their smoothed course, and their jitter while open */
 	double recent_move_v;
 	double ratio;	/* of the resistance that the steps have shown to the profile's; or UNKNOWN */
 	double slope_v; /* of the cells' curve where it is steepest for any of them, per capacity */

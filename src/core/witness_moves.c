@@ -159,7 +159,7 @@ void witness_vouch(struct witness *witness, unsigned directions)
 /* The oldest moment that is recent, and late enough for the step of the opening to have passed; or NULL. */
 static const struct moment *start_of_rest(const struct witness *witness)
 {
-	double settling_s = witness->conducted_us ? SETTLING_SMOOTHING_TIMES * witness_smoothing_s(witness) : 0;
+	double settling_s = witness->conducted_us ? witness_delay_s(witness) : 0;
 	const struct moment *oldest = NULL;
 
 	for (size_t i = 0; i < (size_t)2 * WITNESS_AGES; i++) {
@@ -194,6 +194,4 @@ void witness_allow_for_drift(struct witness *witness)
 	for (size_t i = 0; i < WITNESS_LAGS; i++)
 		now->lag_a[i] = -sign * fmax(-sign * now->lag_a[i],
 					     fmin(rate_a_s * fmin(witness_lag_s[i], DRIFT_LASTS_S), most_a));
-	/* Earlier moments know nothing of that current. */
-	witness->since[direction - 1] = witness->past[0][0] = witness->past[0][1] = *now;
 }

@@ -7,9 +7,6 @@
 #define SMOOTHING_SCANS 6
 #define LEAST_SMOOTHING_S 0.6
 #define MOST_SMOOTHING_S 2.0
-/* A step has passed through the smoothing after this many of its time constants. */
-#define SETTLING_SMOOTHING_TIMES 7
-
 extern const double witness_lag_s[WITNESS_LAGS];
 
 static inline double seconds_between(const struct moment *from, const struct moment *to)
@@ -39,3 +36,5 @@ void witness_allow_for_drift(struct witness *witness);
 
 /* witness_steps.c */
 void witness_judge_steps(struct witness *witness);
+/* Judges a step that is under way by what has been seen of it. */
+void witness_end_step(struct witness *witness);

@@ -4,6 +4,8 @@
 #include "core/witness_parts.h"
 
 #define STEP_C 0.05
+/* A step has passed through the smoothing after this many of its time constants. */
+#define SETTLING_SMOOTHING_TIMES 7
 #define LASTING_SHARE 0.9
 /* The resistance is learned only from a step that has settled, at a steady temperature. */
 #define SETTLED_SHARE 0.2
@@ -136,6 +138,18 @@ static void judge_drift(struct witness *witness)
 	}
 }
 
+void witness_end_step(struct witness *witness)
+{
+	if (!witness->step.began_us)
+		return;
+
+	witness->step.began_us = 0;
+	judge_sign(witness);
+	judge_lasting_change(witness);
+	/* The next step starts from here, so that none is missed and none is judged twice. */
+	witness->past[0][0] = witness->past[0][1] = witness->now;
+}
+
 void witness_judge_steps(struct witness *witness)
 {
 	struct current_step *step = &witness->step;
@@ -146,15 +160,9 @@ void witness_judge_steps(struct witness *witness)
 		    fabs(step->after.current_a - step->before.current_a))
 			step->after = *now;
 		judge_overshoot(witness);
-		if ((double)(now->at_us - step->began_us) / US_PER_S <
+		if ((double)(now->at_us - step->began_us) / US_PER_S >=
 		    SETTLING_SMOOTHING_TIMES * witness_smoothing_s(witness))
-			return;
-
-		step->began_us = 0;
-		judge_sign(witness);
-		judge_lasting_change(witness);
-		/* The next step starts from here, so that none is missed and none is judged twice. */
-		witness->past[0][0] = witness->past[0][1] = *now;
+			witness_end_step(witness);
 	} else if (before->at_us &&
 		   fabs(now->current_a - before->current_a) >= STEP_C * witness->config->cell.capacity_ah) {
 		*step = (struct current_step){ .began_us = now->at_us, .before = *before, .after = *now };

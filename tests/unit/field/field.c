@@ -164,16 +164,19 @@ static void demo(UNUSED void **state)
 	play("demo", config);
 }
 
+#define SANITIZED_STRIDE 11
+
 int main(int argc, char **argv)
 {
 	static struct run runs[ARRAY_SIZE(scripts) * ARRAY_SIZE(packs)];
 	struct CMUnitTest tests[1 + ARRAY_SIZE(runs)] = { cmocka_unit_test(demo) };
-	size_t n_tests = 1;
+	/* The sanitizers are ten times slower, so under them each script gets only one or two of the packs. */
+	size_t n_tests = 1, n_pairs = 0, stride = getenv("SANITIZED") ? SANITIZED_STRIDE : 1;
 	struct run *run = runs;
 
 	for (const struct script *script = scripts; script < scripts + ARRAY_SIZE(scripts); script++) {
 		for (const struct pack *pack = packs; pack < packs + ARRAY_SIZE(packs); pack++) {
-			if (script->needs_precharge && pack->switch_kind == MOSFETS)
+			if ((script->needs_precharge && pack->switch_kind == MOSFETS) || n_pairs++ % stride)
 				continue;
 			*run = (struct run){ .script = script, .pack = pack };
 			snprintf(run->name, sizeof(run->name), "%s %s %s %s", script->name, chip_names[pack->chip],
