@@ -168,10 +168,14 @@ static void trips_close_together_share_a_box(void **state)
 static void several_chains_make_one_row_a_period(void **state)
 {
 	struct fixture *f = *state;
+	struct string_config *string = &f->config->strings[0];
+	struct chain_config *own = string->chains, four[] = { *own, *own, *own, *own };
 
-	f->config->strings[0].n_chains = 4;
+	string->chains = four;
+	string->n_chains = ARRAY_SIZE(four);
 	start(f);
-	f->config->strings[0].n_chains = 1;
+	string->chains = own;
+	string->n_chains = 1;
 	for (int i = 0; i < 300; i++) {
 		scan(f, 1, 97000);
 		scan(f, 3, 1000);
