@@ -127,7 +127,7 @@ static void check_closing(struct string_state *string)
 {
 	struct switching *switching = &string->switching;
 	const struct watch *watches = string->faults.watches;
-	bool fets = string->own->switching.type == SWITCH_AFE_FETS;
+	bool fets = string_has_fets(string);
 	const char *cause = fets ? fets_disobey(string) : contactors_disobey(string);
 
 	if (cause)
@@ -198,7 +198,7 @@ static const char *fet_stuck_on(const struct string_state *string)
 static void check_welds(struct string_state *string, const struct neighbours *neighbours)
 {
 	struct switching *switching = &string->switching;
-	bool fets = string->own->switching.type == SWITCH_AFE_FETS;
+	bool fets = string_has_fets(string);
 	int contactor = disobedient(string, false);
 	const char *cause = contactor >= 0 ? stuck_closed[contactor] : fets ? fet_stuck_on(string) : NULL;
 

@@ -171,7 +171,6 @@ bool precharge_has_cooled(struct string_state *string);
 
 /* In all of these, `barred` is one direction. */
 /* Raises the fault of a failed try, ahead of the verdict. */
-void supervision_check(struct string_state *string, unsigned barred_by_pack);
 /* Whether a contactor may close on the barred direction, stay closed as it becomes barred, and go on so. */
 bool supervision_may_close(const struct string_state *string, unsigned barred, const struct neighbours *neighbours);
 bool supervision_may_take_over(const struct string_state *string, unsigned barred);
@@ -180,10 +179,24 @@ bool supervision_may_stay(const struct string_state *string, unsigned barred, co
 bool supervision_has_fet_on_call(const struct string_state *string, unsigned barred);
 bool supervision_wants_second_fet(const struct string_state *string, unsigned barred);
 bool supervision_invites_charge(const struct string_state *string, const struct neighbours *neighbours);
+void supervision_check(struct string_state *string, unsigned barred_by_pack);
+/* How long it is until the next try. */
+uint64_t supervision_wait_us(const struct string_state *string);
 /* Starts the wait for the next try. */
 void supervision_pause(struct string_state *string, unsigned barred);
 /* Forgets the tries that have failed, though not the charge that they let through. */
 void supervision_forgive(struct string_state *string);
+
+static inline bool string_has_fets(const struct string_state *string)
+{
+	return string->own->switching.type == SWITCH_AFE_FETS;
+}
+
+/* A reading without the sensor's zero error, positive in this direction. */
+static inline double string_toward_a(const struct string_state *string, unsigned direction, double reading_a)
+{
+	return direction_sign(direction) * (reading_a - string->switching.zero_a);
+}
 
 static inline bool string_has_contactor(const struct string_state *string, enum contactor contactor)
 {

@@ -9,7 +9,7 @@ static bool is_closed(const struct switching *switching)
 /* The directions that the switch can stop one at a time. */
 static unsigned separable(const struct string_state *string)
 {
-	if (string->own->switching.type == SWITCH_AFE_FETS)
+	if (string_has_fets(string))
 		return DIRECTION_BOTH;
 	return (string_has_contactor(string, CONTACTOR_CHARGE) ? DIRECTION_CHARGE : 0) |
 	       (string_has_contactor(string, CONTACTOR_DISCHARGE) ? DIRECTION_DISCHARGE : 0);
@@ -82,7 +82,7 @@ static void step_open(struct string_state *string, unsigned permitted, bool may_
 	switching->directions = permitted;
 	switching->load_before_v = unfed_load_v(string);
 	switching->peak_precharge_a = 0;
-	enter(string, string->own->switching.type == SWITCH_AFE_FETS ? PHASE_PRECHARGING : PHASE_CLOSING_NEGATIVE);
+	enter(string, string_has_fets(string) ? PHASE_PRECHARGING : PHASE_CLOSING_NEGATIVE);
 }
 
 static void step_closing(struct string_state *string)
@@ -90,7 +90,7 @@ static void step_closing(struct string_state *string)
 	const struct switching *switching = &string->switching;
 	enum switch_phase before;
 
-	if (string->own->switching.type == SWITCH_AFE_FETS) {
+	if (string_has_fets(string)) {
 		if (string->readings.charge_fet.taken_us > switching->phase_us &&
 		    (string_fets_on(string) & switching->directions) == switching->directions)
 			enter(string, PHASE_CLOSED);
@@ -178,7 +178,7 @@ static unsigned barred_fet(const struct string_state *string)
 {
 	unsigned directions = string->switching.directions;
 
-	return string->own->switching.type == SWITCH_AFE_FETS && directions ? DIRECTION_BOTH & ~directions : 0;
+	return string_has_fets(string) && directions ? DIRECTION_BOTH & ~directions : 0;
 }
 
 static unsigned paths_for(const struct string_state *string)
@@ -219,7 +219,7 @@ static void show(struct string_state *string, unsigned permitted)
 	struct string_snapshot *snapshot = string->snapshot;
 	unsigned conducting = is_closed(switching) ? switching->paths : 0;
 
-	if (string->own->switching.type == SWITCH_AFE_FETS)
+	if (string_has_fets(string))
 		conducting &= string_fets_on(string);
 	snapshot->summary.allowed = switching->phase == PHASE_CLOSED ? switching->directions & conducting : 0;
 

@@ -16,7 +16,7 @@ CLEAN_SEEDS = 200
 # With a `rule`, only a breach of that one counts; with `saying`, only one that has those words.
 Bug = namedtuple("Bug", "what file right wrong rule saying", defaults=[None, ""])
 
-NO_PAUSE = ("src/core/supervision.c", "return MAX(due_us > now_us ? due_us - now_us : 0,",
+NO_PAUSE = ("src/core/check_wrong_way.c", "return MAX(due_us > now_us ? due_us - now_us : 0,",
             "return 0 * MAX(due_us > now_us ? due_us - now_us : 0,")
 
 BUGS = [
@@ -33,17 +33,17 @@ BUGS = [
     Bug("Readings go stale twice as late", "src/core/readings_refresh.c",
         "taken_us + pass->stale_after_us;", "taken_us + 2 * pass->stale_after_us;"),
     Bug("A trip names the cell below", "src/core/readings_refresh.c",
-        "&pass->readings->cell_max, sample, cell + 1)", "&pass->readings->cell_max, sample, cell)"),
+        "&pass->readings->cell_max, sample, cell + 1)", "&pass->readings->cell_max, sample, MAX(cell, 1))"),
     Bug("A new latch is not saved at once", "src/core/watch.c",
         "watch->as_latched = watch->fault;\n\t\tset->context->memory_serial++;", "watch->as_latched = watch->fault;"),
     Bug("A latch can be cleared while its cause stands", "src/core/watch.c",
         "if (!watch->fault.latched || !watch->released)", "if (!watch->fault.latched)"),
     Bug("A restart forgets a disconnect", "src/core/core.c",
         "string->own->auto_connect && !switching->held_open", "string->own->auto_connect"),
-    Bug("A supervised closing ignores the sensor", "src/core/supervision.c",
+    Bug("A supervised closing ignores the sensor", "src/core/check_wrong_way.c",
         "bool sensed = sensor_shows_wrong_way(string, barred, since_us);",
         "bool sensed = sensor_shows_wrong_way(string, barred, since_us) && false;", "limit"),
-    Bug("A supervised closing ignores the cells' answer", "src/core/supervision.c",
+    Bug("A supervised closing ignores the cells' answer", "src/core/check_wrong_way.c",
         "hidden = string->witness.hidden & barred;", "hidden = false;", "harm"),
     Bug("Failed closings in frost or heat have no pause", *NO_PAUSE, "harm", "temperature bars"),
     Bug("Failed closings on a full or flat cell have no pause", *NO_PAUSE, "harm", "driven"),
@@ -58,8 +58,8 @@ BUGS = [
         "is_closed(switching) && supervision_may_take_over(string, exposed);", "false;", "service"),
     Bug("A failed closing latches", "src/core/fault_table.c",
         '"wrong_way_current", BOTH, LATCH_NEVER,', '"wrong_way_current", BOTH, LATCH_ALWAYS,', "service"),
-    Bug("The pause outlasts the trip", "src/core/supervision.c",
-        "supervision->barred && wait_us(string) ? NEVER_US : 0,", "wait_us(string) ? NEVER_US : 0,", "service"),
+    Bug("The pause outlasts the trip", "src/core/check_wrong_way.c",
+        "supervision->barred && supervision_wait_us(string) ?", "supervision_wait_us(string) ?", "service"),
     Bug("The heartbeat stands still", "src/control/cycle.c",
         "if (tick)\n\t\tlines_toggle_heartbeat", "if (false)\n\t\tlines_toggle_heartbeat", "service"),
     Bug("The clean-up after a crash leaves the coils on", "src/sim/scenario/unit.c",
