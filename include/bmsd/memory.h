@@ -10,6 +10,7 @@ struct switch_memory {
 	uint32_t wrong_way_tries; /* supervised closings in a row that ended with current the harmful way */
 	double wrong_way_ah;	  /* what lately flowed in a barred direction */
 	double recent_a;	  /* the current from which the cells are still relaxing */
+	uint32_t collapses;	  /* closings in a row that ended at once, as on a short */
 };
 
 struct string_memory {

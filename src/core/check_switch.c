@@ -1,10 +1,13 @@
 /* Whether the switch does as it is told: feedback, failed closings and welds. */
+#include "core/fault_table.h"
 #include "core/string_state.h"
 
 /* A chip takes some scans to hear of an order and to report on it. */
 #define FET_STUCK_DELAY_US US_PER_S
 /* After this long closed without trouble, earlier failures no longer count. */
 #define FORGIVEN_AFTER_US (60 * US_PER_S)
+/* One loss of readings just after closing may be chance. */
+#define LEAST_COLLAPSES 2U
 
 /* Shares of the pack's voltage by which the load side has moved against it. */
 #define WELDED_DRIFT_SHARE 0.002
@@ -79,18 +82,68 @@ static const char *contactors_disobey(struct string_state *string)
 	return NULL;
 }
 
+/* A short shows as an over-current, or else takes the chips' supply and shows only as lost readings. */
+static bool has_collapsed(const struct string_state *string)
+{
+	for (unsigned code = 0; code < FAULT_COUNT; code++)
+		if (fault_kinds[code].holds && (fault_kinds[code].blocks & string->switching.directions) &&
+		    watch_tripped(&string->faults, code))
+			return true;
+	return string->readings.lost_module;
+}
+
+static void set_collapses(struct string_state *string, uint32_t n_collapses)
+{
+	string->faults.context->memory_serial += string->switching.n_collapses != n_collapses;
+	string->switching.n_collapses = n_collapses;
+	string->switching.trial_us = 0;
+}
+
+static bool has_latch(const struct string_state *string)
+{
+	for (unsigned code = 0; code < FAULT_COUNT; code++)
+		if (string->faults.watches[code].fault.latched)
+			return true;
+	return false;
+}
+
+/* A trip's own count begins anew with the daemon, so without this one a restart loop would close on a short for ever.
+ */
+static void check_trial(struct string_state *string)
+{
+	struct switching *switching = &string->switching;
+	uint64_t held_us = switching->trial_us + settle_us(string) + string->config->stale_after_ms * US_PER_MS;
+
+	if (!switching->trial_us)
+		return;
+
+	if (!(switching->coils & BIT(CONTACTOR_POSITIVE)))
+		switching->trial_us = 0;
+	else if (has_collapsed(string))
+		set_collapses(string, has_latch(string) ? 0 : switching->n_collapses + 1);
+	else if (string_now_us(string) > held_us)
+		set_collapses(string, 0);
+
+	if (switching->n_collapses >= MAX(string->config->protection.latch_after_trips, LEAST_COLLAPSES)) {
+		mishap_report(&switching->closing, "it had to open again at once each time: the bus may be shorted",
+			      UNKNOWN);
+		switching->closing.count = string->own->switching.attempts;
+		set_collapses(string, 0);
+	}
+}
+
 static void observe_failed_closing(struct string_state *string)
 {
 	const struct switch_config *config = &string->own->switching;
 	struct mishap *closing = &string->switching.closing;
-	bool soft_start = config->type == SWITCH_AFE_FETS;
+	/* Unlike the count of mishaps, this outlasts a restart. A precharge has been counted already, as it began. */
+	uint32_t n_tries = string->switching.n_tries + string_has_fets(string);
 
 	watch_observe(&string->faults, FAULT_SWITCH_FAILED,
 		      &(struct observation){
 			      .trips = closing->due,
 			      .released = true,
-			      .latch_now = MAX(closing->count, soft_start ? string->switching.n_tries + 1 : 0) >=
-					   config->attempts,
+			      .latch_now = MAX(closing->count, n_tries) >= config->attempts,
 			      .hold_us = config->cooling_ms * US_PER_MS,
 			      .detail = closing->detail,
 		      });
@@ -105,7 +158,8 @@ static void observe_failed_precharge(struct string_state *string)
 	struct switching *switching = &string->switching;
 	bool tried = string_has_contactor(string, CONTACTOR_PRECHARGE) && switching->phase == PHASE_OPEN;
 	bool used_up = tried && switching->n_tries >= config->attempts;
-	bool cooling = tried && !precharge_has_cooled(string) && switching->n_tries;
+	bool cooling = tried && !precharge_has_cooled(string) && switching->n_tries &&
+		       !watch_tripped(&string->faults, FAULT_SWITCH_FAILED);
 
 	watch_observe(&string->faults, FAULT_PRECHARGE_FAILED,
 		      &(struct observation){
@@ -135,6 +189,7 @@ static void check_closing(struct string_state *string)
 	else if (switching->phase == PHASE_CLOSED && string_now_us(string) - switching->phase_us > FORGIVEN_AFTER_US)
 		switching->closing.count = 0;
 
+	check_trial(string);
 	observe_failed_closing(string);
 	observe_failed_precharge(string);
 	/* A soft start that fails heats the MOSFET as a precharge does its resistor. */
@@ -144,7 +199,7 @@ static void check_closing(struct string_state *string)
 		string->faults.context->memory_serial++;
 	}
 	/* From here on the latch keeps the switch open, and whoever clears it gets a fresh set of tries. */
-	if (watches[fets ? FAULT_SWITCH_FAILED : FAULT_PRECHARGE_FAILED].fault.latched)
+	if (watches[FAULT_SWITCH_FAILED].fault.latched || watches[FAULT_PRECHARGE_FAILED].fault.latched)
 		switching->n_tries = 0;
 	switching->closing.due = false;
 }

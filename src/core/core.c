@@ -11,6 +11,7 @@ static void restore_tries(struct string_state *string, const struct switch_memor
 {
 	string->switching.n_tries = memory->precharge_tries;
 	string->switching.tried_us = memory->precharge_tries ? string->started_us : 0;
+	string->switching.n_collapses = memory->collapses;
 	string->supervision = (struct supervision){
 		.n_tries = memory->wrong_way_tries,
 		.wrong_way_ah = fmax(memory->wrong_way_ah, 0),
@@ -203,6 +204,7 @@ void core_remember(const struct core *core, struct memory *memory)
 			.wrong_way_tries = string->supervision.n_tries,
 			.wrong_way_ah = string->supervision.wrong_way_ah,
 			.recent_a = witness_recent_a(&string->witness),
+			.collapses = string->switching.n_collapses,
 		};
 	}
 	management_remember(core->management, memory);

@@ -137,9 +137,10 @@ void precharge_count(struct string_state *string, enum switch_phase next)
 
 	if (next == PHASE_PRECHARGING && heats)
 		switching->n_tries++;
-	else if (switching->phase == PHASE_PRECHARGING && next > PHASE_PRECHARGING)
+	else if (next == PHASE_CLOSED)
 		switching->n_tries = 0;
-	else if (switching->phase == PHASE_PRECHARGING && heats)
+	else if (next == PHASE_OPEN && heats &&
+		 (switching->phase == PHASE_PRECHARGING || switching->phase == PHASE_CLOSING_POSITIVE))
 		switching->tried_us = string_now_us(string);
 	string->faults.context->memory_serial += switching->n_tries != before;
 }

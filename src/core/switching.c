@@ -200,6 +200,8 @@ static void drive(struct string_state *string)
 	for (enum contactor contactor = 0; contactor < CONTACTOR_COUNT; contactor++)
 		if ((coils ^ switching->coils) & BIT(contactor))
 			switching->coil_changed_us[contactor] = string_now_us(string);
+	if ((coils & BIT(CONTACTOR_POSITIVE)) && (coils & ~switching->coils))
+		switching->trial_us = string_now_us(string);
 	switching->coils = coils;
 	if (paths != switching->paths)
 		switching->paths_changed_us = string_now_us(string);

@@ -23,11 +23,12 @@ static bool add_string_cautions(struct string_memory *to, const struct string_me
 	const struct switch_memory *more = &from->switching;
 	struct switch_memory *switching = &to->switching;
 	bool added = (from->held_open && !to->held_open) || more->precharge_tries > switching->precharge_tries ||
-		     more->wrong_way_tries > switching->wrong_way_tries;
+		     more->wrong_way_tries > switching->wrong_way_tries || more->collapses > switching->collapses;
 
 	to->held_open |= from->held_open;
 	switching->precharge_tries = MAX(switching->precharge_tries, more->precharge_tries);
 	switching->wrong_way_tries = MAX(switching->wrong_way_tries, more->wrong_way_tries);
+	switching->collapses = MAX(switching->collapses, more->collapses);
 	switching->wrong_way_ah = fmax(switching->wrong_way_ah, more->wrong_way_ah);
 	return added;
 }

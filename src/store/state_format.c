@@ -8,7 +8,7 @@
 #define PACK_INDEX 0xff
 #define MAX_LATCHED 4096
 #define MAX_SLOTS 255
-#define N_SWITCH_SLOTS 4
+#define N_SWITCH_SLOTS 5
 #define FIRST_VERSION_WITH_WIRING 2
 
 void string_names_put(struct bytes *bytes, const struct string_names *names)
@@ -84,6 +84,7 @@ static void put_switching(struct bytes *bytes, const struct switch_memory *switc
 	put_f64(bytes, switching->wrong_way_tries);
 	put_f64(bytes, switching->wrong_way_ah);
 	put_f64(bytes, switching->recent_a);
+	put_f64(bytes, switching->collapses);
 }
 
 static void put_fault(struct bytes *bytes, const struct fault *fault)
@@ -193,6 +194,7 @@ static void get_switching(struct reader *reader, struct switch_memory *switching
 		.wrong_way_tries = tries_of(slots[1]),
 		.wrong_way_ah = slots[2],
 		.recent_a = slots[3],
+		.collapses = tries_of(slots[4]),
 	};
 }
 

@@ -271,14 +271,20 @@ static void bad_contact(struct plot *plot)
 	SIM(plot, plot->to_s, "contactor %s ok", names[part]);
 }
 
+/* A string without a switch would feed a short until its cells are ruined. */
+static bool may_short_bus(const struct config *config)
+{
+	for (size_t i = 0; i < config->n_strings; i++)
+		if (config->strings[i].switching.type == SWITCH_NONE)
+			return false;
+	return true;
+}
+
 static void bad_bus(struct plot *plot)
 {
 	static const char *const kinds[] = { "short", "loaded", "capacitor 50", "decay 100" };
-	size_t first = 0;
+	size_t first = !may_short_bus(plot->config);
 
-	/* A string without a switch would feed a short until its cells are ruined. */
-	for (size_t i = 0; i < plot->config->n_strings; i++)
-		first |= plot->config->strings[i].switching.type == SWITCH_NONE;
 	plot_add(plot, plot->from_s, "sim: bus %s", kinds[first + dice_index(plot->dice, ARRAY_SIZE(kinds) - first)]);
 	plot_add(plot, plot->to_s, "sim: bus ok");
 }
@@ -325,6 +331,32 @@ static void restart_loop(struct plot *plot)
 
 	for (unsigned rest = dice_between(plot->dice, 3, 7); rest > 0; rest--)
 		add_to_running(plot, plot->from_s + (rest - 1) * every_s, text);
+}
+
+/* Somebody keeps trying to close on a short, by commands and by restarts, a little slower than the resistor cools. */
+static void insisting_on_short(struct plot *plot)
+{
+	const struct switch_config *config = &plot->string->switching;
+	double every_s = config->cooling_ms / 1e3 + dice_real(plot->dice, 0.3, 1.5), at_s = plot->from_s + 1;
+	bool by_restart = dice_percent(plot->dice, 60);
+
+	if (config->type != SWITCH_CONTACTORS || !may_short_bus(plot->config)) {
+		restart_loop(plot);
+		return;
+	}
+
+	add_to_running(plot, plot->from_s, "command: disconnect");
+	plot_add(plot, at_s, "sim: bus short");
+	for (unsigned rest = config->attempts + 3; rest > 0; rest--) {
+		add_to_running(plot, at_s, "command: connect");
+		at_s += every_s;
+		if (by_restart)
+			add_to_running(plot, at_s, dice_percent(plot->dice, 50) ? "daemon: crash" : "daemon: restart");
+		else
+			add_to_running(plot, at_s, "command: disconnect");
+	}
+	plot_add(plot, at_s, "sim: bus ok");
+	add_to_running(plot, at_s, "command: connect");
 }
 
 static bool has_locked_chip(const struct config *config)
@@ -440,6 +472,7 @@ static incident *const faults[] = {
 	deaf_charger,
 	host_restart,
 	restart_loop,
+	insisting_on_short,
 	chip_defect,
 	chip_defect,
 };

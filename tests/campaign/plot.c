@@ -78,14 +78,20 @@ static void write_entries(struct plot *plot, FILE *out)
 		fprintf(out, "  - {at_s: %.4f, %s}\n", entry->at_s, entry->text);
 }
 
+/* Cells that have fed a short would take an hour to cool, and so would the chips on them. */
+static void write_cooling(const struct string_config *string, double ambient_c, FILE *out)
+{
+	if (string->n_temperatures)
+		fprintf(out, "  - sim: string %s temperature all %g\n", string->name, ambient_c);
+	for (size_t module = 1; module <= string->n_modules; module++)
+		fprintf(out, "  - sim: string %s die %zu %g\n", string->name, module, ambient_c);
+}
+
 /* A daemon that opens for ever breaks no invariant, so every run must end with the pack back in service. */
 static void write_recovery(const struct config *config, FILE *out)
 {
-	/* Cells that have fed a short would take an hour to cool. */
 	for (size_t i = 0; i < config->n_strings; i++)
-		if (config->strings[i].n_temperatures)
-			fprintf(out, "  - sim: string %s temperature all %g\n", config->strings[i].name,
-				config->simulation.temperature_c);
+		write_cooling(&config->strings[i], config->simulation.temperature_c, out);
 	fputs("  - sim: load off\n  - expect: {published: {valid: true}}\n", out);
 	fprintf(out, "    within_s: %d\n", RECOVER_WITHIN_S);
 	/* Long enough for a hung transfer to end, and for a failed diagnostic to have its turn again. */

@@ -58,7 +58,7 @@ static void judge_tries(struct judge *judge, struct string_evidence *string)
 {
 	const struct sim_string_truth *truth = &string->truth;
 	struct tries *tries = &string->tries;
-	bool trying = truth->precharging && !(truth->faults & SIM_FAULT_WELD);
+	bool trying = truth->precharging && (truth->coil[CONTACTOR_PRECHARGE] || !(truth->faults & SIM_FAULT_WELD));
 
 	if (trying && !tries->began.set)
 		begin_try(judge, string);

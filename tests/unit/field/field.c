@@ -3,6 +3,7 @@
  * argument such as "frost* mp2797*" picks some of the runs, and then shows their traces.
  */
 #include <stdlib.h>
+#include <string.h>
 
 #include "bmsd/config_load.h"
 #include "bmsd/text.h"
@@ -40,7 +41,7 @@ static const struct pack {
 static const struct script {
 	const char *name;
 	const struct pack *at_usual_pace; /* if it takes hours: the one pack that is not scanned slowly */
-	bool needs_precharge, two_strings, large_shunt;
+	bool needs_contactor, no_precharge, two_strings, large_shunt;
 } scripts[] = {
 	{ "another-cell-holds-the-trip" },
 	{ "dead-sensor-in-frost" },
@@ -50,9 +51,10 @@ static const struct script {
 	{ "frost-in-the-night" },
 	{ "mains-ripple" },
 	{ "motor-start" },
-	{ "precharge-by-commands", .needs_precharge = true },
-	{ "precharge-by-restarts", .needs_precharge = true },
+	{ "precharge-by-commands", .needs_contactor = true },
+	{ "precharge-by-restarts", .needs_contactor = true },
 	{ "reversed-sensor", LFP_ON_A_CONTACTOR },
+	{ "short-without-precharge", .needs_contactor = true, .no_precharge = true },
 	{ "slow-charger", LFP_ON_MOSFETS },
 	{ "stranded-string", LFP_ON_A_CONTACTOR, .two_strings = true },
 	{ "thermostat" },
@@ -100,14 +102,16 @@ static void write_sensor(char *yaml, const struct run *run, unsigned string)
 			    run->script->large_shunt ? 0.0005 : 0.0002);
 }
 
-static void write_switch(char *yaml, enum switch_kind kind, unsigned string)
+static void write_switch(char *yaml, const struct run *run, unsigned string)
 {
+	enum switch_kind kind = run->pack->switch_kind;
 	static const char *const coils[] = { "positive", "precharge", "charge", "discharge" };
 	static const unsigned n_coils[] = { [CONTACTOR] = 2, [RELAYS] = 4 };
 
 	text_append(yaml, YAML_SIZE, "  switch:\n    type: %s\n", kind == MOSFETS ? "afe-fets" : "contactors");
 	for (unsigned i = 0; i < n_coils[kind]; i++)
-		text_append(yaml, YAML_SIZE, "    %s: {chip: gpiochip%u, line: %u}\n", coils[i], string, i);
+		if (!run->script->no_precharge || strcmp(coils[i], "precharge") != 0)
+			text_append(yaml, YAML_SIZE, "    %s: {chip: gpiochip%u, line: %u}\n", coils[i], string, i);
 }
 
 static struct config *config_of(const struct run *run)
@@ -120,7 +124,7 @@ static struct config *config_of(const struct run *run)
 		text_append(strings, sizeof(strings), "- name: %c\n", 'a' + i);
 		write_chain(strings, run->pack->chip, i);
 		write_sensor(strings, run, i);
-		write_switch(strings, run->pack->switch_kind, i);
+		write_switch(strings, run, i);
 	}
 	return config_from_yaml("version: 1\nname: shed\nscan_period_ms: %d\ncell: {profile: %s, capacity_ah: 100}\n"
 				"thermistors: {ntc: {r25_ohm: 10000, beta_k: 3435, pullup_ohm: 10000}}\n"
@@ -176,7 +180,7 @@ int main(int argc, char **argv)
 
 	for (const struct script *script = scripts; script < scripts + ARRAY_SIZE(scripts); script++) {
 		for (const struct pack *pack = packs; pack < packs + ARRAY_SIZE(packs); pack++) {
-			if ((script->needs_precharge && pack->switch_kind == MOSFETS) || n_pairs++ % stride)
+			if ((script->needs_contactor && pack->switch_kind == MOSFETS) || n_pairs++ % stride)
 				continue;
 			*run = (struct run){ .script = script, .pack = pack };
 			snprintf(run->name, sizeof(run->name), "%s %s %s %s", script->name, chip_names[pack->chip],

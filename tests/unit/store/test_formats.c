@@ -58,6 +58,7 @@ static void state_of_version_2_is_read_and_written(UNUSED void **state)
 
 	assert_true(switching->precharge_tries == 2 && switching->wrong_way_tries == 1);
 	assert_true(switching->wrong_way_ah == 0.25 && switching->recent_a == -30);
+	assert_int_equal(switching->collapses, 3);
 
 	string.switching.contactors[CONTACTOR_PRECHARGE].coil = (struct gpio_config){ true, "gpiochip0", "PRECHARGE" };
 	string.switching.contactors[CONTACTOR_POSITIVE].coil = (struct gpio_config){ true, "/dev/gpiochip0", "", 17 };
