@@ -65,6 +65,7 @@ struct sim_chain_truth {
 	unsigned resets;  /* of its chips, by `chip MODULE reset` */
 	unsigned faults;  /* enum sim_fault: those of the link and the chips */
 	unsigned defect_changes;
+	bool loses_requests; /* some are still to be dropped or garbled */
 };
 
 struct sim_pack_truth {

@@ -199,8 +199,11 @@ static void check_closing(struct string_state *string)
 		string->faults.context->memory_serial++;
 	}
 	/* From here on the latch keeps the switch open, and whoever clears it gets a fresh set of tries. */
-	if (watches[FAULT_SWITCH_FAILED].fault.latched || watches[FAULT_PRECHARGE_FAILED].fault.latched)
+	if (watches[FAULT_SWITCH_FAILED].fault.latched || watches[FAULT_PRECHARGE_FAILED].fault.latched) {
 		switching->n_tries = 0;
+		/* One that was saved does not say how long ago the last try was. */
+		switching->tried_us = MAX(switching->tried_us, string->started_us);
+	}
 	switching->closing.due = false;
 }
 

@@ -7,6 +7,8 @@
 #define MOST_PAUSE_STEPS 8
 /* After this long without a failure, earlier ones no longer count. */
 #define FORGIVEN_AFTER_US (600 * US_PER_S)
+/* By then the sensor or the cells would have shown a current the wrong way. */
+#define PROVEN_AFTER_US (60 * US_PER_S)
 #define FALSE_ALARMS_APART_US (60 * US_PER_S)
 /* By then the inrush of closing has passed, however long `settle_ms` is. */
 #define INRUSH_US (200 * US_PER_MS)
@@ -111,8 +113,23 @@ static void review_doubt(struct string_state *string)
 	supervision_forgive(string);
 }
 
+static void set_unproven(struct string_state *string, bool unproven)
+{
+	string->faults.context->memory_serial += string->supervision.unproven != unproven;
+	string->supervision.unproven = unproven;
+}
+
+/* A closing that the daemon's end cuts short counts as failed, or a restart loop would never have to wait. */
+uint32_t supervision_tries_to_save(const struct string_state *string)
+{
+	const struct supervision *supervision = &string->supervision;
+
+	return supervision->n_tries + (supervision->unproven && supervision->n_tries < MOST_PAUSE_STEPS);
+}
+
 void supervision_forgive(struct string_state *string)
 {
+	set_unproven(string, false);
 	string->faults.context->memory_serial += string->supervision.n_tries != 0;
 	string->supervision.n_tries = 0;
 }
@@ -172,6 +189,7 @@ static void count_try(struct string_state *string, unsigned barred, bool gentle)
 		supervision->counted_past_v = supervision->began_past_v;
 	}
 	supervision->worst_past_v = UNKNOWN;
+	supervision->unproven = false;
 	supervision_pause(string, barred);
 	string->faults.context->memory_serial++;
 }
@@ -243,6 +261,8 @@ void supervision_check(struct string_state *string, unsigned barred_by_pack)
 
 	let_time_pass(string);
 	review_doubt(string);
+	if (exposed && !string_has_fets(string))
+		set_unproven(string, string_now_us(string) - string->switching.paths_changed_us < PROVEN_AFTER_US);
 	if (exposed && !known(supervision->worst_past_v)) {
 		supervision->began_past_v = past_limit_v(string, exposed);
 		supervision->worst_past_v = worst_bearable_v(string, exposed);

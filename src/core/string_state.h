@@ -88,6 +88,7 @@ struct supervision {
 	double wrong_way_ah; /* what they have let through, less what time has forgiven */
 	uint64_t paused_us;  /* when the wait for the next try began, or 0 */
 	uint64_t updated_us;
+	bool unproven;	  /* a contactor's last closing has neither failed nor lasted */
 	unsigned doubted; /* enum direction: opened on the cells' word alone, which is yet to be reviewed */
 	double doubted_v;
 	uint64_t false_alarm_us;
@@ -184,6 +185,8 @@ bool supervision_invites_charge(const struct string_state *string, const struct 
 void supervision_check(struct string_state *string, unsigned barred_by_pack);
 /* How long it is until the next try. */
 uint64_t supervision_wait_us(const struct string_state *string);
+/* The failed tries that a new daemon is to start with. */
+uint32_t supervision_tries_to_save(const struct string_state *string);
 /* Starts the wait for the next try. */
 void supervision_pause(struct string_state *string, unsigned barred);
 /* Forgets the tries that have failed, though not the charge that they let through. */

@@ -53,6 +53,19 @@ static void wake_afresh(struct mc33775a_link *link, unsigned device, unsigned re
 	mc33775a_link_pause(link, WAKE_US);
 }
 
+static int call(struct afe *afe, size_t module)
+{
+	uint16_t seen = 0;
+
+	mc33775a_link_forgive(&afe->link);
+	mc33775a_link_drain(&afe->link);
+	mc33775a_link_read(&afe->link, device_of(module), SYS_COM_CFG, &seen, 1);
+	mc33775a_link_flush(&afe->link);
+	if (failure_of(afe, module))
+		return failure_of(afe, module);
+	return seen == com_config(afe, module) ? 0 : -EPROTO;
+}
+
 static int enumerate_one(struct afe *afe, size_t module, bool again)
 {
 	struct mc33775a_link *link = &afe->link;
@@ -63,6 +76,14 @@ static int enumerate_one(struct afe *afe, size_t module, bool again)
 	/* Should the first device hold some other address, a broadcast reaches it, and there is nobody to spare. */
 	wake_afresh(link, device, again && module == 0 ? DEVICE_ALL : device);
 	*self = (struct device){ .vaux_v = UNKNOWN };
+
+	/* An earlier device that has reset meanwhile would take the address. Then the one before this does not answer.
+	 */
+	int r = module > 0 ? call(afe, module - 1) : 0;
+
+	if (r < 0)
+		return r;
+
 	mc33775a_link_forgive(link);
 	link->counters[device] = 0;
 	mc33775a_link_write(link, DEVICE_UNENUMERATED, SYS_COM_CFG, com_config(afe, module));
@@ -97,19 +118,6 @@ size_t mc33775a_enumerate(struct afe *afe, size_t end, bool patient)
 		mc33775a_keep_alive(afe, afe->n_present++);
 	}
 	return afe->n_present;
-}
-
-static int call(struct afe *afe, size_t module)
-{
-	uint16_t seen = 0;
-
-	mc33775a_link_forgive(&afe->link);
-	mc33775a_link_drain(&afe->link);
-	mc33775a_link_read(&afe->link, device_of(module), SYS_COM_CFG, &seen, 1);
-	mc33775a_link_flush(&afe->link);
-	if (failure_of(afe, module))
-		return failure_of(afe, module);
-	return seen == com_config(afe, module) ? 0 : -EPROTO;
 }
 
 void mc33775a_find_end(struct afe *afe)

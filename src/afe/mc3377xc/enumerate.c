@@ -76,6 +76,9 @@ static bool assign_address(struct afe *afe, struct device *device)
 	}
 	if (!device->node.failure)
 		device->node.failure = other_part(afe, device);
+	/* An earlier chip that has reset meanwhile would take the address. Then the one before this does not answer. */
+	if (!device->node.failure && device > afe->devices && !answers(afe, device - 1, PINGS_IN_A_SCAN))
+		device->node.failure = mc3377xc_no_answer;
 
 	bool found = !device->node.failure;
 

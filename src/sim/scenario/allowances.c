@@ -60,7 +60,10 @@ uint64_t opening_us(const struct judge *judge, const struct string_evidence *str
 		return was_down ? dead_coils_us(judge) : CONTACT_OPENING_US;
 	if (was_down || was_disturbed(judge, string->chains[config->chain].disturbed, began_us))
 		return watchdog_us(judge, string);
-	return string->scan_us + SIM_WAIT_LEAD_US;
+
+	uint64_t scanning_us = runner_scanning_us(judge->runner, (size_t)string->index, config->chain);
+
+	return MAX(string->scan_us, MIN(scanning_us, judge->period_us)) + SIM_WAIT_LEAD_US;
 }
 
 uint64_t reaction_us(const struct judge *judge, const struct string_evidence *string, uint64_t began_us)

@@ -186,7 +186,9 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 	mark_if(&string->disturbed, disturbed, judge->now_us);
 	mark_if(&string->broken, disturbed, judge->now_us);
 	/* Without a CRC, a spoilt answer can say that a task is done which is not. */
-	mark_if(&chain->misleading, !checked && (truth.faults & SIM_FAULT_LINK_NOISY), judge->now_us);
+	mark_if(&chain->unchecked, !checked && (truth.faults & SIM_FAULT_LINK_NOISY), judge->now_us);
+	mark_if(&chain->misleading, mark_since(chain->unchecked, judge->now_us, 0), judge->now_us);
+	mark_if(&chain->lossy, truth.loses_requests, judge->now_us);
 	/* Old replies come sooner than the chips' own, so the next request can run into those. */
 	mark_if(&chain->misleading, truth.echoes && config->bus.type == BUS_TPL, judge->now_us);
 

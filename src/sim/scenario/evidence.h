@@ -143,6 +143,8 @@ struct chain_evidence {
 	unsigned resets;
 	struct mark disturbed; /* the latest moment */
 	unsigned n_violations;
+	struct mark unchecked;	/* the latest at which a link without CRC spoilt answers */
+	struct mark lossy;	/* the latest at which requests were being lost */
 	struct mark misleading; /* the latest moment at which no driver could keep to the chips' timing */
 	unsigned defect_changes;
 	const char *defect;	/* one that must be found, or NULL */

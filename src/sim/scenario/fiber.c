@@ -62,9 +62,11 @@ static void work(struct fiber *fiber)
 	demand = fiber->demand;
 	fiber->scan_due = false;
 	fiber->scan_began_us = clock_now_us(fiber->clock);
+	fiber->scanning = true;
 	afe_chain_scan(fiber->chain, &demand, fiber->scan);
 	/* The driver's clock may be a little ahead of the pack's, and the scan must not arrive before it is over. */
 	fiber_wait_until(fiber, clock_now_us(fiber->clock));
+	fiber->scanning = false;
 	fiber->scan_ready = true;
 }
 

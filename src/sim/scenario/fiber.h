@@ -11,7 +11,7 @@ struct fiber {
 	struct clock *clock;
 	struct afe_chain *chain; /* NULL once it has ended */
 	uint64_t wake_us;	 /* NEVER_US while it has nothing to do */
-	bool idle, scan_due, switch_due, stopping;
+	bool idle, scanning, scan_due, switch_due, stopping;
 	bool hurried; /* it waits no more, so that it can be freed */
 	struct chain_demand demand;
 	const struct config *offered_config; /* taken before its next task, and then NULL */

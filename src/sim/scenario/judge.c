@@ -145,7 +145,11 @@ static void check_data_sheets(struct judge *judge, struct string_evidence *strin
 		const char *rule = NULL;
 		unsigned count = parts.model->violations(parts.chips, &rule);
 
-		if (count > chain->n_violations && !mark_since(chain->misleading, judge->now_us, judge->stale_us))
+		/* Requests go out in batches, so the one after a lost one finds a chip that is not ready for it. */
+		bool excused = mark_since(chain->misleading, judge->now_us, judge->stale_us) ||
+			       mark_since(chain->lossy, judge->now_us, judge->period_us);
+
+		if (count > chain->n_violations && !excused)
 			judge_object(judge, "data sheet", string,
 				     "a driver broke a rule; the first on its chain was: %s", rule);
 		chain->n_violations = count;
@@ -246,7 +250,8 @@ void judge_scan(struct judge *judge, size_t string_index, size_t chain_index, co
 		bool fresh = scan->modules[i].fresh;
 		bool complete = fresh && has_every_cell(&scan->modules[i], &config->modules[i]);
 
-		if (fresh && mark_age_us(module->blind, taken_us) > SIM_WAIT_LEAD_US)
+		if (fresh && mark_age_us(module->blind, taken_us) > SIM_WAIT_LEAD_US &&
+		    !mark_since(chain->unchecked, began_us, 0))
 			judge_object(judge, "unknown", string,
 				     "the driver calls module %zu fresh, which has been impossible to read for %.3f s",
 				     config->first_module + i + 1, (double)(now_us - module->blind.us) / US_PER_S);

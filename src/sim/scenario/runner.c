@@ -318,3 +318,10 @@ struct memory *runner_memory(struct runner *runner)
 {
 	return runner->saved;
 }
+
+uint64_t runner_scanning_us(const struct runner *runner, size_t string, size_t chain)
+{
+	const struct fiber *fiber = &runner->fibers[runner->first_fiber[string] + chain];
+
+	return fiber->scanning ? runner_now_us(runner) - MIN(fiber->scan_began_us, runner_now_us(runner)) : 0;
+}

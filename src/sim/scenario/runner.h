@@ -53,3 +53,5 @@ bool runner_is_up(const struct runner *runner);
 const struct snapshot *runner_snapshot(const struct runner *runner);
 /* What the next start will find. It may be changed while the daemon is not running. */
 struct memory *runner_memory(struct runner *runner);
+/* How long the chain's present scan has lasted; 0 between scans. */
+uint64_t runner_scanning_us(const struct runner *runner, size_t string, size_t chain);

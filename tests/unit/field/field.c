@@ -41,7 +41,7 @@ static const struct pack {
 static const struct script {
 	const char *name;
 	const struct pack *at_usual_pace; /* if it takes hours: the one pack that is not scanned slowly */
-	bool needs_contactor, no_precharge, two_strings, large_shunt;
+	bool needs_contactor, needs_chain, no_precharge, two_strings, large_shunt;
 } scripts[] = {
 	{ "another-cell-holds-the-trip" },
 	{ "dead-sensor-in-frost" },
@@ -53,6 +53,7 @@ static const struct script {
 	{ "motor-start" },
 	{ "precharge-by-commands", .needs_contactor = true },
 	{ "precharge-by-restarts", .needs_contactor = true },
+	{ "reset-during-addressing", .needs_chain = true },
 	{ "reversed-sensor", LFP_ON_A_CONTACTOR },
 	{ "short-without-precharge", .needs_contactor = true, .no_precharge = true },
 	{ "slow-charger", LFP_ON_MOSFETS },
@@ -168,6 +169,12 @@ static void demo(UNUSED void **state)
 	play("demo", config);
 }
 
+static bool applies(const struct script *script, const struct pack *pack)
+{
+	return !(script->needs_contactor && pack->switch_kind == MOSFETS) &&
+	       !(script->needs_chain && pack->chip == MP2797);
+}
+
 #define SANITIZED_STRIDE 11
 
 int main(int argc, char **argv)
@@ -180,7 +187,7 @@ int main(int argc, char **argv)
 
 	for (const struct script *script = scripts; script < scripts + ARRAY_SIZE(scripts); script++) {
 		for (const struct pack *pack = packs; pack < packs + ARRAY_SIZE(packs); pack++) {
-			if ((script->needs_contactor && pack->switch_kind == MOSFETS) || n_pairs++ % stride)
+			if (!applies(script, pack) || n_pairs++ % stride)
 				continue;
 			*run = (struct run){ .script = script, .pack = pack };
 			snprintf(run->name, sizeof(run->name), "%s %s %s %s", script->name, chip_names[pack->chip],
