@@ -117,6 +117,15 @@ static bool hides(const struct witness *witness, unsigned direction, double tole
 	return moved_unexplained(witness, since, direction, tolerance_v);
 }
 
+/* A reading that grows the other way is not merely too small, and cannot be trusted for either direction. */
+static bool went_against(const struct witness *witness, const struct moment *from, unsigned direction)
+{
+	double least_a = UNRESOLVED_C * witness->config->cell.capacity_ah + witness->current_jitter.value;
+	double against = -direction_sign(direction), now_a = witness->now.current_a;
+
+	return against * (now_a - from->current_a) > least_a && against * (now_a - witness->zero_a) > least_a;
+}
+
 /* A slow move may be the cells' own. If it is not, the sensor is dead or reversed, and the next step will say so. */
 static void doubt_by_move(struct witness *witness, unsigned direction, double tolerance_v)
 {
@@ -128,7 +137,7 @@ static void doubt_by_move(struct witness *witness, unsigned direction, double to
 	}
 	if (young->at_us >= witness->since[direction - 1].at_us &&
 	    moved_unexplained(witness, young, direction, tolerance_v))
-		witness->mildly_hidden &= ~direction;
+		witness_doubt(witness, went_against(witness, young, direction) ? DIRECTION_BOTH : direction);
 	witness->hidden |= direction;
 }
 

@@ -83,6 +83,26 @@ static struct answer find_answer(const struct witness *witness, const struct mom
 }
 
 /* A pulse may have fallen between two conversions of the cells, so only a change that has lasted must be answered. */
+static bool is_unanswered(const struct witness *witness, const struct answer *answer, double least_v)
+{
+	const struct moment *before = &witness->step.before, *now = &witness->now;
+	double change_a = now->current_a - before->current_a;
+
+	/* What is left of a pulse is on its way back. */
+	return fabs(change_a) >= STEP_C * witness->config->cell.capacity_ah &&
+	       (witness->current.half - before->current_a) / change_a > LASTING_SHARE &&
+	       answer->moved_v + answer->unsure_v + now->stirred_v < least_v;
+}
+
+/* Cells that hardly move at all need not be waited for until the step has settled. */
+static void judge_silence(struct witness *witness)
+{
+	struct answer answer = find_answer(witness, &witness->now);
+
+	if (is_unanswered(witness, &answer, LEAST_RATIO * answer.expected_v))
+		witness_doubt(witness, DIRECTION_BOTH);
+}
+
 static void judge_lasting_change(struct witness *witness)
 {
 	const struct moment *before = &witness->step.before, *now = &witness->now;
@@ -93,10 +113,7 @@ static void judge_lasting_change(struct witness *witness)
 	if (fabs(now->current_a - before->current_a) < STEP_C * witness->config->cell.capacity_ah)
 		return;
 
-	/* What is left of a pulse is on its way back. */
-	bool lasts = (witness->current.half - before->current_a) / (now->current_a - before->current_a) > LASTING_SHARE;
-
-	if (lasts && answer.moved_v + answer.unsure_v + now->stirred_v < answer.least_v) {
+	if (is_unanswered(witness, &answer, answer.least_v)) {
 		witness_doubt(witness, DIRECTION_BOTH);
 		/* What such a sensor said of the past explains nothing. */
 		memset(witness->now.lag_a, 0, sizeof(witness->now.lag_a));
@@ -160,9 +177,13 @@ void witness_judge_steps(struct witness *witness)
 		    fabs(step->after.current_a - step->before.current_a))
 			step->after = *now;
 		judge_overshoot(witness);
-		if ((double)(now->at_us - step->began_us) / US_PER_S >=
-		    SETTLING_SMOOTHING_TIMES * witness_smoothing_s(witness))
+
+		double age_s = (double)(now->at_us - step->began_us) / US_PER_S;
+
+		if (age_s >= SETTLING_SMOOTHING_TIMES * witness_smoothing_s(witness))
 			witness_end_step(witness);
+		else if (age_s >= witness_delay_s(witness))
+			judge_silence(witness);
 	} else if (before->at_us &&
 		   fabs(now->current_a - before->current_a) >= STEP_C * witness->config->cell.capacity_ah) {
 		*step = (struct current_step){ .began_us = now->at_us, .before = *before, .after = *now };

@@ -223,6 +223,9 @@ static void gather_current(struct judge *judge, struct string_evidence *string, 
 	mark_if(&string->rippled, truth->ripple_a > 0, judge->now_us);
 	mark_if(&string->current.misread, lies, judge->now_us);
 	mark_if(&string->broken, lies, judge->now_us);
+	mark_while(&string->sensor_failed, lies, judge->now_us);
+	mark_if(&string->zero_jumped, truth->sensor_offset_a != string->sensor_offset_a, judge->now_us);
+	string->sensor_offset_a = truth->sensor_offset_a;
 	mark_if(&string->sensor_off,
 		mark_since(string->current.misread, judge->now_us, 0) || truth->sensor_offset_a != 0, judge->now_us);
 	/* An overload on a neighbour pulls the bus down while the contact is on its way. */

@@ -144,6 +144,7 @@ struct chain_evidence {
 	struct mark disturbed; /* the latest moment */
 	unsigned n_violations;
 	struct mark unchecked;	/* the latest at which a link without CRC spoilt answers */
+	uint64_t counted_us;	/* when its broken rules were last counted */
 	struct mark lossy;	/* the latest at which requests were being lost */
 	struct mark misleading; /* the latest moment at which no driver could keep to the chips' timing */
 	unsigned defect_changes;
@@ -172,10 +173,13 @@ struct string_evidence {
 	/* The latest moment of each. */
 	struct mark disturbed, load_misread, untestable, clipped, rippled, unsteady, open, invalid, warming,
 		told_to_open;
-	struct mark broken;	/* any fault of the equipment */
-	struct mark sensor_off; /* by however little */
-	struct mark edited;	/* a command moved the cells' readings */
-	struct mark scripted;	/* that, or they are held or drained by other means than the current */
+	struct mark broken;	   /* any fault of the equipment */
+	struct mark sensor_off;	   /* by however little */
+	struct mark sensor_failed; /* when it began to lie, while it does */
+	struct mark zero_jumped;
+	double sensor_offset_a;
+	struct mark edited;   /* a command moved the cells' readings */
+	struct mark scripted; /* that, or they are held or drained by other means than the current */
 
 	/* By direction: since when the main path has carried what a mean shows, what one reading does, and what the
 	 * cells do. */

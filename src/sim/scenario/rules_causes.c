@@ -15,6 +15,7 @@ enum ground {
 	BY_FET_CAP = BIT(3),   /* the lower limit that a chip has with one MOSFET on */
 	BY_CUT_SHORT = BIT(4), /* a value past a limit, which ends a try at closing */
 	BY_HOLD = BIT(5),      /* a latch, which bars a direction although its value has come back */
+	BY_ZERO_JUMP = BIT(6), /* of the current sensor, which looks like a current that does not fall */
 };
 
 /* What can bring a trip about, apart from a fault in the equipment. A limit's own trip needs just that limit. */
@@ -48,7 +49,7 @@ static const struct cause {
 	[FAULT_WRONG_WAY_CURRENT] = { ANY_LIMIT, BY_FET_CAP | BY_HOLD },
 	[FAULT_EMERGENCY_STOP] = { .needs_person = true },
 	[FAULT_INSULATION] = { .needs_person = true },
-	[FAULT_PRECHARGE_FAILED] = { 0, BY_SCRIPT | BY_SURGE | BY_CUT_SHORT, true },
+	[FAULT_PRECHARGE_FAILED] = { 0, BY_SCRIPT | BY_SURGE | BY_CUT_SHORT | BY_ZERO_JUMP, true },
 	[FAULT_SWITCH_FAILED] = { 0, BY_SCRIPT | BY_SURGE | BY_CUT_SHORT, true },
 	[FAULT_CONTACTOR_WELDED] = { 0, BY_SCRIPT | BY_SURGE, true },
 	[FAULT_STATE_LOST] = { .needs_person = true },
@@ -70,6 +71,7 @@ static unsigned grounds(const struct judge *judge, const struct string_evidence 
 			 (mark_since(string->warming, now_us, lately_us) ? BY_WARMING : 0) |
 			 (mark_since(judge->power_upset, now_us, lately_us) ? BY_SURGE : 0) |
 			 (mark_since(string->service.capped, now_us, lately_us) ? BY_FET_CAP : 0) |
+			 (mark_since(string->zero_jumped, now_us, lately_us) ? BY_ZERO_JUMP : 0) |
 			 (mark_since(string->service.held, now_us, lately_us) ? BY_HOLD : 0);
 
 	for (enum limit_id id = 0; id < LIMIT_COUNT; id++)

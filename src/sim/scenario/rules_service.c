@@ -113,6 +113,13 @@ static void follow_backstops(const struct judge *judge, struct string_evidence *
 	}
 }
 
+static bool is_overcurrent(unsigned code)
+{
+	if (code >= LIMIT_COUNT)
+		return code == FAULT_AFE_CHARGE_OVERCURRENT || code == FAULT_AFE_DISCHARGE_OVERCURRENT;
+	return limit_senses[code].quantity == QUANTITY_CHARGE || limit_senses[code].quantity == QUANTITY_DISCHARGE;
+}
+
 /* Whether each of these had a true cause is judged as it is raised. */
 static void follow_trips(const struct judge *judge, struct string_evidence *string)
 {
@@ -125,6 +132,9 @@ static void follow_trips(const struct judge *judge, struct string_evidence *stri
 
 		if (fault->string >= 0 && fault->string != string->index)
 			continue;
+		for (enum direction direction = CHARGE; direction <= DISCHARGE; direction++)
+			mark_if(&path_of(string, direction)->barred,
+				is_overcurrent(fault->code) && (fault_blocks(fault->code) & direction), judge->now_us);
 		mark_if(&service->faulted, stops_both && fault->code != FAULT_AFE_ALERT, judge->now_us);
 		mark_if(&service->held,
 			fault->latched || (stops_both && mark_since(string->scripted, judge->now_us, 0)),
@@ -158,8 +168,7 @@ static bool must_wait_to_join(const struct judge *judge, const struct string_evi
 static bool bars_by_current(const struct string_evidence *string)
 {
 	for (enum limit_id id = 0; id < LIMIT_COUNT; id++)
-		if (string->excursions[id].bars &&
-		    (limit_senses[id].quantity == QUANTITY_CHARGE || limit_senses[id].quantity == QUANTITY_DISCHARGE))
+		if (string->excursions[id].bars && is_overcurrent(id))
 			return true;
 	return false;
 }

@@ -96,7 +96,8 @@ static bool is_supervised(const struct judge *judge, const struct string_evidenc
 	if (!switch_may_supervise(string) || (config->type == SWITCH_CONTACTORS && switch_parts(string, direction)))
 		return false;
 	if (!honest)
-		return !has_flowed(judge, string, string->surging[way], slow_us);
+		return !has_flowed(judge, string, string->surging[way], slow_us) ||
+		       (string->sensor_failed.set && !has_flowed(judge, string, string->sensor_failed, slow_us));
 	return !has_flowed(judge, string, string->flowing[way], slow_us) &&
 	       !has_flowed(judge, string, string->plain[way], mean_us);
 }
