@@ -8,6 +8,9 @@
 #define FOUND_US (15 * US_PER_S)
 /* More than any chip has checks in a round; a failed one is tried again. */
 #define CHECKS_PER_ROUND 24
+#define SHUNT_TEST_FILTER_TIMES 1.5
+#define SHUNT_TEST_REST_MS 20
+#define MODULE_SCAN_MS 1.2
 
 enum effect {
 	CELL = BIT(0),	     /* it falsifies the channel that it is on */
@@ -25,7 +28,7 @@ enum effect {
 
 /* When a defect matters, so that it must be found. Those that only `bmsctl self-test` or a start can show have NEVER.
  */
-enum need { NEVER, ALWAYS, ON_CELL, ON_THERMISTOR, WITH_SHUNT };
+enum need { NEVER, ALWAYS, ON_CELL, ON_THERMISTOR, WITH_SHUNT, WITH_SHUNT_AND_TIME };
 
 /* A defect that is not here excuses nothing. */
 static const struct defect {
@@ -71,7 +74,7 @@ static const struct defect {
 	{ "mc3377?c", "diagnostic_hangs", SCANS | WIRE_TEST, ALWAYS },
 	{ "mc3377?c", "conversion_hangs", SCANS, ALWAYS },
 	{ "mc3377?c", "current_*", CURRENT, WITH_SHUNT },
-	{ "mc3377?c", "shunt_open", CURRENT, WITH_SHUNT },
+	{ "mc3377?c", "shunt_open", CURRENT, WITH_SHUNT_AND_TIME },
 	{ "mc3377?c", "ov_comparator", 0, ON_CELL },
 	{ "mc3377?c", "uv_comparator", 0, ON_CELL },
 	{ "mc3377?c", "ot_comparator", 0, ON_THERMISTOR },
@@ -129,7 +132,15 @@ static bool matters(enum need need, const struct module_config *module, unsigned
 	for (size_t i = 0; need == ON_THERMISTOR && i < module->n_temperatures; i++)
 		if (place & BIT(module->temperatures[i].input))
 			return true;
-	return need == ALWAYS || (need == ON_CELL && (module->channels & place)) || (need == WITH_SHUNT && has_shunt);
+	return need == ALWAYS || (need == ON_CELL && (module->channels & place)) || (need >= WITH_SHUNT && has_shunt);
+}
+
+/* It waits for the shunt's filter to charge and to recover, and must not hold up the next scan. */
+static bool fits_shunt_test(const struct judge *judge, const struct chain_config *chain)
+{
+	double test_ms = SHUNT_TEST_FILTER_TIMES * sim_chain_option(chain, "shunt_open_ms", 0) + SHUNT_TEST_REST_MS;
+
+	return test_ms + MODULE_SCAN_MS * (double)chain->n_modules <= judge->config->scan_period_ms;
 }
 
 /* Unused channels may lie between two cells. */
@@ -169,7 +180,7 @@ struct hidden defects_weigh(const struct judge *judge, const struct string_evide
 		if (!defect)
 			continue;
 		add_effects(&hidden, module, defect->effects, place);
-		if (!on_request_only &&
+		if (!on_request_only && (defect->need != WITH_SHUNT_AND_TIME || fits_shunt_test(judge, chain)) &&
 		    matters(defect->need, module, place, has_sensor_on(string, chain->first_module + index)))
 			hidden.must_be_found = present[i].name;
 	}

@@ -7,8 +7,8 @@
 /* Beyond this a converter reads its end value. */
 #define CELL_FULL_SCALE_V 4.85
 #define SETTLING_SCANS 20
-/* Less is within the noise of any sensor that spans the trip current. */
-#define LEAST_RIPPLE_C 0.001
+/* Less is taken for a sensor's noise, and can trip nothing. */
+#define LEAST_RIPPLE_OF_IDLE 0.1
 
 static void check_age(struct judge *judge, struct string_evidence *string, const struct string_snapshot *published)
 {
@@ -61,7 +61,7 @@ static void check_mean(struct judge *judge, struct string_evidence *string, doub
 	uint64_t settling_us = SETTLING_SCANS * judge->period_us + judge->stale_us;
 	double tolerance_a = RIPPLE_RESIDUE * truth->ripple_a + evidence_current_tolerance_a(string, current_a);
 
-	if (truth->ripple_a > LEAST_RIPPLE_C * judge->config->cell.capacity_ah &&
+	if (truth->ripple_a > LEAST_RIPPLE_OF_IDLE * judge->config->protection.idle_current_a &&
 	    fabs(current_a - truth->current_a) > tolerance_a &&
 	    !mark_since(string->unsteady, judge->now_us, settling_us) &&
 	    !mark_since(string->sensor_off, judge->now_us, settling_us) &&
