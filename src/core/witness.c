@@ -9,6 +9,8 @@
 /* Ripple in the cells sets in with its load. A sensor's noise is always there, unlike a quick run of steps. */
 #define RIPPLE_RISE_S 1.0
 #define NOISE_RISE_S 60.0
+/* A pulse that one scan catches bends the course three times, as noise does. */
+#define MOST_NOISE_C 0.2
 
 /* The youngest moments are this many smoothing times apart, and each older pair four times as far. */
 #define YOUNGEST_SPACING 3.3
@@ -77,10 +79,10 @@ static void smooth(struct smoothed *smoothed, double value, double share)
 	smoothed->value += share * (smoothed->half - smoothed->value);
 }
 
-static void follow_jitter(struct jitter *jitter, double value, double step_s, double rise_s)
+static void follow_jitter(struct jitter *jitter, double value, double step_s, double rise_s, double most)
 {
 	double change = value - jitter->previous, bend = fabs(change - jitter->change);
-	double lasting = MIN(bend, MIN(jitter->bends[0], jitter->bends[1]));
+	double lasting = fmin(fmin(bend, most), fmin(jitter->bends[0], jitter->bends[1]));
 	double constant_s = lasting > jitter->value ? rise_s : JITTER_S;
 
 	jitter->value += lag_share(step_s, constant_s) * (lasting - jitter->value);
@@ -96,7 +98,7 @@ static void follow_cell_jitter(struct witness *witness, double step_s, bool open
 	double off_v = fabs(witness->common_v - witness->cells.half);
 
 	witness->swing_v += lag_share(step_s, witness_smoothing_s(witness)) * (off_v - witness->swing_v);
-	follow_jitter(&witness->cell_jitter, witness->common_v, step_s, RIPPLE_RISE_S);
+	follow_jitter(&witness->cell_jitter, witness->common_v, step_s, RIPPLE_RISE_S, INFINITY);
 	witness->cell_jitter.value = MIN(witness->cell_jitter.value, witness->swing_v);
 	if (open)
 		witness->rest_jitter_v = witness->cell_jitter.value;
@@ -171,7 +173,8 @@ static void take(struct witness *witness, const struct string_snapshot *string, 
 	double share = lag_share(step_s, witness_smoothing_s(witness));
 	struct moment *now = &witness->now;
 
-	follow_jitter(&witness->current_jitter, summary->current_a, step_s, NOISE_RISE_S);
+	follow_jitter(&witness->current_jitter, summary->current_a, step_s, NOISE_RISE_S,
+		      MOST_NOISE_C * witness->config->cell.capacity_ah);
 	witness->common_v += common_change_v(witness, string->cell_v);
 	memcpy(witness->previous_v, string->cell_v, witness->n_cells * sizeof(double));
 	if (open && !witness->was_open)

@@ -32,6 +32,7 @@ struct sim_board {
 
 	/* The model writes these. */
 	uint16_t bleeding;		 /* switches closed at this moment, by channel */
+	bool bleeds_for_test;		 /* and by a test, for which the chip has no timer */
 	double bled_s[MODULE_MAX_CELLS]; /* how long each has conducted in all */
 	bool charge_fet, discharge_fet;
 	uint16_t output_levels;

@@ -12,3 +12,9 @@ steps:
       - sim: chip 1 reset
       - wait_s: 2.9
       - {expect: {published: {valid: true}}, within_s: 10}
+  # A MAX17852 that has reset answers to the first one's address, and may be given that one's settings.
+  - repeat: 50
+    steps:
+      - sim: chip 2 reset
+      - {expect: {no_fault: thermistor_short}, throughout_s: 1.9}
+      - {expect: {published: {valid: true}}, within_s: 10}

@@ -151,8 +151,13 @@ int max17852_configure(struct afe *afe, struct error *error)
 
 	if (r >= 0)
 		r = verify(afe, modules, error);
-	if (r < 0)
+	if (r < 0) {
+		/* A module that has just reset has the first one's address, and so has lost its flag to these writes.
+		 */
+		if (first == 0)
+			afe->configured = 0;
 		return r;
+	}
 
 	r = max17852_check_new_modules(afe, modules);
 	if (r >= 0)

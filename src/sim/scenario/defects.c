@@ -24,11 +24,12 @@ enum effect {
 	SCANS = BIT(7),	    /* the chip no longer answers or converts in time, or has lost its settings */
 	BLEEDS = BIT(8),    /* no timer ends its bleeding */
 	WIRE_TEST = BIT(9), /* it spoils the test for open wires */
+	WITHHELD = BIT(10), /* the chip flags it with each conversion, whose results are therefore dropped */
 };
 
 /* When a defect matters, so that it must be found. Those that only `bmsctl self-test` or a start can show have NEVER.
  */
-enum need { NEVER, ALWAYS, ON_CELL, ON_THERMISTOR, WITH_SHUNT, WITH_SHUNT_AND_TIME };
+enum need { NEVER, ALWAYS, IF_CALIBRATED, ON_CELL, ON_THERMISTOR, WITH_SHUNT, WITH_SHUNT_AND_TIME };
 
 /* A defect that is not here excuses nothing. */
 static const struct defect {
@@ -80,7 +81,7 @@ static const struct defect {
 	{ "mc3377?c", "ot_comparator", 0, ON_THERMISTOR },
 	{ "mc3377?c", "ut_comparator", 0, ON_THERMISTOR },
 	{ "mc3377?c", "vcom_*", 0, ALWAYS },
-	{ "mc3377?c", "vana_*", 0, ALWAYS },
+	{ "mc3377?c", "vana_*", WITHHELD, ALWAYS },
 	{ "mc3377?c", "ground_loss", 0, ALWAYS },
 	{ "mc3377?c", "fuse_double_error", 0, ALWAYS },
 	{ "mc3377?c", "fuse_load", 0, ALWAYS },
@@ -90,7 +91,7 @@ static const struct defect {
 	{ "max17852", "cell_adc_offset", CELL, NEVER },
 	{ "max17852", "aux_overvoltage", PIN, ON_THERMISTOR },
 	{ "max17852", "reference_drift", ALL, ALWAYS },
-	{ "max17852", "calibration", CELLS, ALWAYS },
+	{ "max17852", "calibration", CELLS, IF_CALIBRATED },
 	{ "max17852", "csa_*", CURRENT, WITH_SHUNT },
 	{ "max17852", "balance_timer_stuck", BLEEDS, NEVER },
 	{ "max17852", "switch_test_hangs", SCANS | WIRE_TEST, ALWAYS },
@@ -132,7 +133,8 @@ static bool matters(enum need need, const struct module_config *module, unsigned
 	for (size_t i = 0; need == ON_THERMISTOR && i < module->n_temperatures; i++)
 		if (place & BIT(module->temperatures[i].input))
 			return true;
-	return need == ALWAYS || (need == ON_CELL && (module->channels & place)) || (need >= WITH_SHUNT && has_shunt);
+	return need == ALWAYS || need == IF_CALIBRATED || (need == ON_CELL && (module->channels & place)) ||
+	       (need >= WITH_SHUNT && has_shunt);
 }
 
 /* It waits for the shunt's filter to charge and to recover, and must not hold up the next scan. */
@@ -141,6 +143,13 @@ static bool fits_shunt_test(const struct judge *judge, const struct chain_config
 	double test_ms = SHUNT_TEST_FILTER_TIMES * sim_chain_option(chain, "shunt_open_ms", 0) + SHUNT_TEST_REST_MS;
 
 	return test_ms + MODULE_SCAN_MS * (double)chain->n_modules <= judge->config->scan_period_ms;
+}
+
+static bool is_tested(const struct judge *judge, const struct chain_config *chain, enum need need)
+{
+	return sim_chain_option(chain, "diagnostic_interval_ms", 1) != 0 &&
+	       (need != IF_CALIBRATED || sim_chain_option(chain, "calibration", 1) != 0) &&
+	       (need != WITH_SHUNT_AND_TIME || fits_shunt_test(judge, chain));
 }
 
 /* Unused channels may lie between two cells. */
@@ -160,6 +169,7 @@ static void add_effects(struct hidden *hidden, const struct module_config *modul
 	hidden->current |= effects & CURRENT;
 	hidden->die |= effects & DIE;
 	hidden->spoils_scans |= effects & SCANS;
+	hidden->withheld |= effects & WITHHELD;
 	hidden->spoils_wire_test |= effects & (WIRE_TEST | BLEEDS | CELLS);
 	hidden->bleeds |= effects & BLEEDS;
 }
@@ -171,7 +181,6 @@ struct hidden defects_weigh(const struct judge *judge, const struct string_evide
 	struct sim_defect present[SIM_MAX_DEFECTS];
 	size_t count = sim_module_defects(judge->sim, (size_t)string->index, chain->first_module + index, present);
 	struct hidden hidden = { 0 };
-	bool on_request_only = sim_chain_option(chain, "diagnostic_interval_ms", 1) == 0;
 
 	for (size_t i = 0; i < count; i++) {
 		const struct defect *defect = find(chain, present[i].name);
@@ -180,7 +189,7 @@ struct hidden defects_weigh(const struct judge *judge, const struct string_evide
 		if (!defect)
 			continue;
 		add_effects(&hidden, module, defect->effects, place);
-		if (!on_request_only && (defect->need != WITH_SHUNT_AND_TIME || fits_shunt_test(judge, chain)) &&
+		if (is_tested(judge, chain, defect->need) &&
 		    matters(defect->need, module, place, has_sensor_on(string, chain->first_module + index)))
 			hidden.must_be_found = present[i].name;
 	}

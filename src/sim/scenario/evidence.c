@@ -149,7 +149,7 @@ static bool gather_defects(struct judge *judge, struct string_evidence *string, 
 {
 	const struct chain_config *config = &string->config->chains[index];
 	struct chain_evidence *chain = &string->chains[index];
-	bool defective = truth->faults & SIM_FAULT_CHIP_DEFECT, spoils_scans = false;
+	bool defective = truth->faults & SIM_FAULT_CHIP_DEFECT, spoils_scans = false, withheld = false;
 
 	chain->defect = NULL;
 	for (size_t i = 0; i < config->n_modules; i++) {
@@ -159,6 +159,7 @@ static bool gather_defects(struct judge *judge, struct string_evidence *string, 
 			*hidden = defects_weigh(judge, string, config, i);
 		chain->defect = hidden->must_be_found ? hidden->must_be_found : chain->defect;
 		spoils_scans |= hidden->spoils_scans;
+		withheld |= hidden->withheld;
 		mark_if(&string->untestable, hidden->spoils_wire_test, judge->now_us);
 	}
 	chain->defect_changes = truth->defect_changes;
@@ -168,7 +169,7 @@ static bool gather_defects(struct judge *judge, struct string_evidence *string, 
 	string->awaits_reset |= chain->awaits_reset;
 	mark_if(&string->broken, defective, judge->now_us);
 	mark_if(&chain->misleading, spoils_scans, judge->now_us);
-	return spoils_scans;
+	return spoils_scans || withheld;
 }
 
 static void gather_chain(struct judge *judge, struct string_evidence *string, size_t index, bool new_span)
@@ -181,6 +182,10 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 	bool disturbed = gather_defects(judge, string, index, &truth) || (truth.faults & ~SIM_FAULT_CHIP_DEFECT) ||
 			 truth.resets != chain->resets || may_brown_out(judge, config, boards);
 
+	/* After a reset, a chip on a serial ring swallows packets until it has learned their rate. */
+	bool swallows =
+		truth.resets != chain->resets && (config->bus.type == BUS_UART || config->bus.type == BUS_MAX17841);
+
 	chain->resets = truth.resets;
 	mark_if(&chain->disturbed, disturbed, judge->now_us);
 	mark_if(&string->disturbed, disturbed, judge->now_us);
@@ -188,7 +193,7 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 	/* Without a CRC, a spoilt answer can say that a task is done which is not. */
 	mark_if(&chain->unchecked, !checked && (truth.faults & SIM_FAULT_LINK_NOISY), judge->now_us);
 	mark_if(&chain->misleading, mark_since(chain->unchecked, judge->now_us, 0), judge->now_us);
-	mark_if(&chain->lossy, truth.loses_requests, judge->now_us);
+	mark_if(&chain->lossy, truth.loses_requests || swallows, judge->now_us);
 	/* Old replies come sooner than the chips' own, so the next request can run into those. */
 	mark_if(&chain->misleading, truth.echoes && config->bus.type == BUS_TPL, judge->now_us);
 

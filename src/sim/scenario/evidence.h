@@ -48,7 +48,7 @@ struct readings {
 struct hidden {
 	unsigned channels, pins;
 	bool current, die;
-	bool spoils_scans, spoils_wire_test, bleeds;
+	bool spoils_scans, withheld, spoils_wire_test, bleeds;
 	const char *must_be_found; /* a defect, or NULL */
 };
 

@@ -121,18 +121,12 @@ static double backstop_excess(const struct judge *judge, enum limit_id id)
 	}
 }
 
-/* A chip that reports a defect of its own has its readings withheld, so the last ones stand until they are stale. */
-static uint64_t withheld_us(const struct judge *judge, const struct string_evidence *string)
-{
-	return string->awaits_reset ? judge->stale_us : 0;
-}
-
 /* The longest that a daemon can have counted: each excursion lasts until the next scan has seen its end. */
 static void count_dwell(const struct judge *judge, const struct string_evidence *string, enum limit_id id,
 			struct excursion *excursion)
 {
 	uint64_t delay_us = judge->config->limits[id].delay_ms * US_PER_MS, step_us = judge->step_us;
-	uint64_t unseen_us = seeing_us(judge, string, excursion->possible.us) + withheld_us(judge, string) +
+	uint64_t unseen_us = seeing_us(judge, string, excursion->possible.us) +
 			     (is_misread(judge, string->rippled) ? AVERAGING_SCANS * judge->period_us : 0);
 
 	if (mark_since(excursion->possible, judge->now_us - step_us, unseen_us))
@@ -153,8 +147,7 @@ static void follow_bar(const struct judge *judge, const struct string_evidence *
 	bool due = excursion->dwell_us + judge->period_us + SIM_WAIT_LEAD_US + (may_have_hung ? judge->stale_us : 0) >=
 		   delay_us;
 
-	if ((due && mark_since(excursion->possible, now_us, seen_us + withheld_us(judge, string))) ||
-	    worst_excess > gross_excess(judge, id))
+	if ((due && mark_since(excursion->possible, now_us, seen_us)) || worst_excess > gross_excess(judge, id))
 		excursion->bars = true;
 	if (!excursion->bars)
 		return;

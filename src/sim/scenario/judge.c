@@ -147,7 +147,7 @@ static void check_data_sheets(struct judge *judge, struct string_evidence *strin
 
 		/* Requests go out in batches, so the one after a lost one finds a chip that is not ready for it. */
 		bool excused = mark_since(chain->misleading, judge->now_us, judge->stale_us) ||
-			       mark_since(chain->lossy, chain->counted_us, 0);
+			       mark_since(chain->lossy, chain->counted_us, judge->period_us);
 
 		if (count > chain->n_violations && !excused)
 			judge_object(judge, "data sheet", string,

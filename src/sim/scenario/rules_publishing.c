@@ -8,7 +8,7 @@
 #define CELL_FULL_SCALE_V 4.85
 #define SETTLING_SCANS 20
 /* Less is taken for a sensor's noise, and can trip nothing. */
-#define LEAST_RIPPLE_OF_IDLE 0.1
+#define LEAST_RIPPLE_OF_IDLE 0.25
 
 static void check_age(struct judge *judge, struct string_evidence *string, const struct string_snapshot *published)
 {

@@ -310,7 +310,8 @@ static void judge_dead_man(struct judge *judge, struct string_evidence *string)
 		const struct sim_board *boards = sim_chain_parts(judge->sim, (size_t)string->index, k).boards;
 
 		for (size_t i = 0; i < chain->n_modules; i++)
-			if (boards[i].bleeding && !string->modules[chain->first_module + i].defects.bleeds &&
+			if (boards[i].bleeding && !(boards[i].bleeds_for_test && chain->bus.type != BUS_UART) &&
+			    !string->modules[chain->first_module + i].defects.bleeds &&
 			    mark_age_us(string->modules[chain->first_module + i].unheard, judge->now_us) >
 				    LONGEST_BLEED_TIMER_US)
 				judge_object(judge, "dead man", string,

@@ -295,4 +295,5 @@ void maxsim_settle_balancing(struct device *device)
 	if (closes_top_pair(device, switches) && !closes_top_pair(device, device->board->bleeding))
 		maxsim_violation(device->chain, "the two top switches of a flexible pack were closed together");
 	device->board->bleeding = switches | device->defects[DEFECT_SWITCH_SHORT];
+	device->board->bleeds_for_test = FIELD_GET(SCANCFG, device->reg[SCANCTRL]) >= SCAN_SWITCH_SHORT;
 }

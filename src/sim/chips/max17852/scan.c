@@ -114,15 +114,6 @@ static double duration_us(const struct device *device, unsigned control)
 	return delay_us + acquisition_us(device, control);
 }
 
-/* A reset undoes the packet before it, and the chip swallows the next, which then never reaches those above it. */
-static bool any_was_reset(const struct sim_chips *chain)
-{
-	for (size_t i = 0; i < chain->n_devices; i++)
-		if (chain->devices[i].reg[STATUS1] & ALRTRST)
-			return true;
-	return false;
-}
-
 static void start(struct device *device, uint16_t control)
 {
 	struct scan *scan = &device->scan;
@@ -131,7 +122,7 @@ static void start(struct device *device, uint16_t control)
 	/* If the packet that closed them was dropped, the chip says so, and the host must discard the result. */
 	bool dropped = (device->reg[STATUS2] & (spoilt | spoilt >> PATH_DOWN)) || (device->spi_errors & SPI_CRC_ERROR);
 
-	if (FIELD_GET(SCANCFG, control) > SCAN_SWITCH_SHORT && !dropped && !any_was_reset(device->chain) &&
+	if (FIELD_GET(SCANCFG, control) > SCAN_SWITCH_SHORT && !dropped &&
 	    device->now_us < scan->kind_set_us + SWITCH_SETTLING_US)
 		maxsim_violation(device->chain, "a switch test began less than 100 us after its switches closed");
 	scan->times_out = has(device, DEFECT_SCAN_TIMEOUT);
