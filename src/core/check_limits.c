@@ -42,6 +42,8 @@ static struct quantity spread(const struct quantity *lowest, const struct quanti
 	struct quantity result = middle - lowest->extreme.value > highest->extreme.value - middle ? *lowest : *highest;
 
 	result.extreme.value = highest->extreme.value - lowest->extreme.value;
+	/* Its delay begins with the later of the two readings, which may come from different chains. */
+	result.extreme.taken_us = MAX(lowest->extreme.taken_us, highest->extreme.taken_us);
 	return result;
 }
 

@@ -225,6 +225,8 @@ static void gather_current(struct judge *judge, struct string_evidence *string, 
 		string->steady_a = truth->current_a;
 		mark_if(&string->unsteady, true, judge->now_us);
 	}
+	mark_if(&string->unsteady, truth->ripple_a > 0 && !mark_since(string->rippled, judge->now_us, judge->period_us),
+		judge->now_us);
 	mark_if(&string->rippled, truth->ripple_a > 0, judge->now_us);
 	mark_if(&string->current.misread, lies, judge->now_us);
 	mark_if(&string->broken, lies, judge->now_us);
@@ -235,6 +237,8 @@ static void gather_current(struct judge *judge, struct string_evidence *string, 
 		mark_since(string->current.misread, judge->now_us, 0) || truth->sensor_offset_a != 0, judge->now_us);
 	/* An overload on a neighbour pulls the bus down while the contact is on its way. */
 	mark_if(&judge->power_upset, fabs(truth->current_a) > OVERLOAD_C * config->cell.capacity_ah, judge->now_us);
+	mark_if(&string->overasked, fabs(truth->asked_a) > config->limits[LIMIT_DISCHARGE_OVERCURRENT_FAST].trip,
+		judge->now_us);
 }
 
 static void gather_faults(struct judge *judge, struct string_evidence *string)

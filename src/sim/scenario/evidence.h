@@ -177,6 +177,7 @@ struct string_evidence {
 	struct mark sensor_off;	   /* by however little */
 	struct mark sensor_failed; /* when it began to lie, while it does */
 	struct mark zero_jumped;
+	struct mark overasked; /* the load wanted more than the fast current limit */
 	double sensor_offset_a;
 	struct mark edited;   /* a command moved the cells' readings */
 	struct mark scripted; /* that, or they are held or drained by other means than the current */

@@ -16,6 +16,7 @@ enum ground {
 	BY_CUT_SHORT = BIT(4), /* a value past a limit, which ends a try at closing */
 	BY_HOLD = BIT(5),      /* a latch, which bars a direction although its value has come back */
 	BY_ZERO_JUMP = BIT(6), /* of the current sensor, which looks like a current that does not fall */
+	BY_DEMAND = BIT(7),    /* a load on which MOSFETs can close, and open again, between two looks */
 };
 
 /* What can bring a trip about, apart from a fault in the equipment. A limit's own trip needs just that limit. */
@@ -32,7 +33,7 @@ static const struct cause {
 	/* With an inverted shunt the chip's stages swap directions, and keep their names. */
 	[FAULT_AFE_CHARGE_OVERCURRENT] = { CHARGE_A | DISCHARGE_A, BY_FET_CAP },
 	[FAULT_AFE_DISCHARGE_OVERCURRENT] = { CHARGE_A | DISCHARGE_A, BY_FET_CAP },
-	[FAULT_AFE_SHORT_CIRCUIT] = { CHARGE_A | DISCHARGE_A, BY_SURGE, true },
+	[FAULT_AFE_SHORT_CIRCUIT] = { CHARGE_A | DISCHARGE_A, BY_SURGE | BY_DEMAND, true },
 	[FAULT_AFE_CHARGE_TEMPERATURE] = { FOR_CHARGING_C | FOR_ANY_USE_C },
 	[FAULT_AFE_TEMPERATURE] = { FOR_CHARGING_C | FOR_ANY_USE_C | LIMIT(DIE_OVERTEMPERATURE) },
 	[FAULT_AFE_DEAD_CELL] = { LIMIT(DEEP_DISCHARGE), 0, true },
@@ -72,6 +73,7 @@ static unsigned grounds(const struct judge *judge, const struct string_evidence 
 			 (mark_since(judge->power_upset, now_us, lately_us) ? BY_SURGE : 0) |
 			 (mark_since(string->service.capped, now_us, lately_us) ? BY_FET_CAP : 0) |
 			 (mark_since(string->zero_jumped, now_us, lately_us) ? BY_ZERO_JUMP : 0) |
+			 (mark_since(string->overasked, now_us, lately_us) ? BY_DEMAND : 0) |
 			 (mark_since(string->service.held, now_us, lately_us) ? BY_HOLD : 0);
 
 	for (enum limit_id id = 0; id < LIMIT_COUNT; id++)

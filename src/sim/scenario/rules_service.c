@@ -21,6 +21,8 @@
 #define VOUCHING_STEPS 4
 #define VOUCHING_GAP_SCANS 10
 #define VOUCHED_FOR_US (1800 * US_PER_S)
+/* With slower scans, the mains can wander to where its ripple in the cells stands nearly still. */
+#define UNALIASED_PERIOD_MS 500
 
 /* From here on, another try would eat into what the rules of harm allow. */
 #define SPENT_CHARGE_SHARE 0.001
@@ -72,8 +74,10 @@ static bool sensor_is_in_doubt(const struct judge *judge, const struct string_ev
 static bool can_supervise(const struct judge *judge, struct string_evidence *string, enum direction barred)
 {
 	const struct service_evidence *service = &string->service;
+	bool may_alias = judge->config->scan_period_ms > UNALIASED_PERIOD_MS &&
+			 mark_since(string->rippled, judge->now_us, judge->stale_us);
 
-	return !sensor_is_in_doubt(judge, string) && service->n_steps >= VOUCHING_STEPS &&
+	return !sensor_is_in_doubt(judge, string) && !may_alias && service->n_steps >= VOUCHING_STEPS &&
 	       mark_since(service->stepped, judge->now_us, VOUCHED_FOR_US) &&
 	       !mark_since(path_of(string, barred)->asked, judge->now_us, verdict_us(judge, string));
 }
