@@ -66,27 +66,31 @@ static const char *other_part(const struct afe *afe, const struct device *device
 	return has_14_channels ? "is an MC33771C, not an MC33772C" : "is an MC33772C, not an MC33771C";
 }
 
-/* Gives the first chip without an address this device's. */
-static bool assign_address(struct afe *afe, struct device *device)
+/* Returns NULL if a chip of the right kind waits for an address, or else what is wrong. */
+static const char *find_unaddressed(struct afe *afe, struct device *device)
 {
 	device->node.cid = 0;
 	if (mc3377xc_ping(afe, device)) {
 		queue_read(afe, device, REG_OV_UV_EN, 1);
 		mc3377xc_flush(afe->link);
 	}
-	if (!device->node.failure)
-		device->node.failure = other_part(afe, device);
-	/* An earlier chip that has reset meanwhile would take the address. Then the one before this does not answer. */
-	if (!device->node.failure && device > afe->devices && !answers(afe, device - 1, PINGS_IN_A_SCAN))
-		device->node.failure = mc3377xc_no_answer;
+	device->node.cid = (uint8_t)(device->node.position + 1);
+	return device->node.failure ? device->node.failure : other_part(afe, device);
+}
 
-	bool found = !device->node.failure;
+/* Gives the first chip without an address this device's. */
+static bool assign_address(struct afe *afe, struct device *device)
+{
+	/* An earlier chip that has reset meanwhile would take it. Then the one before this does not answer. */
+	if (device > afe->devices && !answers(afe, device - 1, PINGS_IN_A_SCAN))
+		return false;
 
-	if (found)
-		queue_write(afe, device, REG_INIT, init_setting(afe, device));
+	device->node.failure = NULL;
+	device->node.cid = 0;
+	queue_write(afe, device, REG_INIT, init_setting(afe, device));
 	device->node.cid = (uint8_t)(device->node.position + 1);
 	mc3377xc_flush(afe->link);
-	return found && mc3377xc_ping(afe, device);
+	return mc3377xc_ping(afe, device);
 }
 
 static void wake_next(struct afe *afe)
@@ -122,10 +126,17 @@ static enum finding find_next(struct afe *afe, unsigned n_wakes, unsigned n_ping
 			wake_next(afe);
 		afe->last_was_dormant = wakes > 0;
 
-		/* In this order: a chip that kept its address would pass the new one on to its neighbour. */
+		const char *failure = find_unaddressed(afe, device);
+
+		/*
+		 * A chip that kept its address would pass the new one on to its neighbour. It is asked only now, so
+		 * that its silence follows an answer which shows that the link works.
+		 */
 		if (answers(afe, device, n_pings))
 			return KEPT_ADDRESS;
-		if (assign_address(afe, device))
+		if (failure)
+			device->node.failure = failure;
+		else if (assign_address(afe, device))
 			return NEW_ADDRESS;
 	}
 	afe->last_was_dormant = false;
