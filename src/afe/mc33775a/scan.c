@@ -130,9 +130,14 @@ static const char *find_flaw(struct afe *afe, size_t module, struct window windo
 
 	if (failure || failure_of(afe, module))
 		return mc33775a_link_failure_text(failure ? failure : failure_of(afe, module));
-	if (device->results[APP_COUNT] == 0)
+
+	/* One that has just come back may have missed the first capture, and no sample rate is known to show it. */
+	bool is_unproven = device->was_idle && device->samples_per_us == 0;
+
+	device->was_idle = device->results[APP_COUNT] == 0;
+	if (device->was_idle)
 		return "did not convert, or needs a longer window_us";
-	if (device->results[APP_COUNT] == COUNT_OVERRUN || !window_was_ours(afe, device, window))
+	if (is_unproven || device->results[APP_COUNT] == COUNT_OVERRUN || !window_was_ours(afe, device, window))
 		return "missed a capture command";
 
 	for (unsigned left = module_of(afe, module)->channels; left; left &= left - 1)

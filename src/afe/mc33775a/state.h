@@ -87,6 +87,7 @@ struct device {
 	struct check check;
 	uint16_t results[APP_SIZE], levels, die;
 	double samples_per_us; /* an upper bound, learnt from earlier scans; 0 before the first */
+	bool was_idle;	       /* its last capture held no samples */
 	bool converts;
 	uint16_t reset_reason, wake_reason, bist;
 	double vaux_v; /* as the thermistors imply it, or UNKNOWN */
