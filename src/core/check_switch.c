@@ -8,6 +8,7 @@
 #define FORGIVEN_AFTER_US (60 * US_PER_S)
 /* One loss of readings just after closing may be chance. */
 #define LEAST_COLLAPSES 2U
+#define MISSED_AFTER_PERIODS 2
 
 /* Shares of the pack's voltage by which the load side has moved against it. */
 #define WELDED_DRIFT_SHARE 0.002
@@ -92,11 +93,20 @@ static bool has_collapsed(const struct string_state *string)
 	return string->readings.lost_module;
 }
 
-static void set_collapses(struct string_state *string, uint32_t n_collapses)
+static bool misses_a_scan(struct string_state *string)
 {
-	string->faults.context->memory_serial += string->switching.n_collapses != n_collapses;
-	string->switching.n_collapses = n_collapses;
-	string->switching.trial_us = 0;
+	uint64_t oldest_us = string->readings.expires_us - string->config->stale_after_ms * US_PER_MS;
+	uint64_t missed_us = oldest_us + MISSED_AFTER_PERIODS * US_PER_MS * string->config->scan_period_ms;
+
+	watch_wake_at(string->faults.context, missed_us);
+	return string_now_us(string) >= missed_us;
+}
+
+static void end_trial(struct switching *switching, uint32_t n_collapses)
+{
+	switching->n_collapses = n_collapses;
+	switching->trial_us = 0;
+	switching->may_collapse = false;
 }
 
 static bool has_latch(const struct string_state *string)
@@ -107,29 +117,36 @@ static bool has_latch(const struct string_state *string)
 	return false;
 }
 
-/* A trip's own count begins anew with the daemon, so without this one a restart loop would close on a short for ever.
- */
-static void check_trial(struct string_state *string)
+static void follow_trial(struct string_state *string)
 {
 	struct switching *switching = &string->switching;
 	uint64_t held_us = switching->trial_us + settle_us(string) + string->config->stale_after_ms * US_PER_MS;
 
-	if (!switching->trial_us)
-		return;
-
 	if (!(switching->coils & BIT(CONTACTOR_POSITIVE)))
-		switching->trial_us = 0;
+		end_trial(switching, switching->n_collapses + switching->may_collapse);
 	else if (has_collapsed(string))
-		set_collapses(string, has_latch(string) ? 0 : switching->n_collapses + 1);
+		end_trial(switching, has_latch(string) ? 0 : switching->n_collapses + 1);
 	else if (string_now_us(string) > held_us)
-		set_collapses(string, 0);
+		end_trial(switching, 0);
+	else
+		switching->may_collapse = misses_a_scan(string);
+}
 
+/* A trip's own count begins anew with the daemon, so a restart loop would close on a short for ever. */
+static void check_collapses(struct string_state *string)
+{
+	struct switching *switching = &string->switching;
+	uint32_t before = switching->n_collapses + switching->may_collapse;
+
+	if (switching->trial_us)
+		follow_trial(string);
 	if (switching->n_collapses >= MAX(string->config->protection.latch_after_trips, LEAST_COLLAPSES)) {
 		mishap_report(&switching->closing, "it had to open again at once each time: the bus may be shorted",
 			      UNKNOWN);
 		switching->closing.count = string->own->switching.attempts;
-		set_collapses(string, 0);
+		end_trial(switching, 0);
 	}
+	string->faults.context->memory_serial += switching->n_collapses + switching->may_collapse != before;
 }
 
 static void observe_failed_closing(struct string_state *string)
@@ -189,7 +206,7 @@ static void check_closing(struct string_state *string)
 	else if (switching->phase == PHASE_CLOSED && string_now_us(string) - switching->phase_us > FORGIVEN_AFTER_US)
 		switching->closing.count = 0;
 
-	check_trial(string);
+	check_collapses(string);
 	observe_failed_closing(string);
 	observe_failed_precharge(string);
 	/* A soft start that fails heats the MOSFET as a precharge does its resistor. */

@@ -204,7 +204,7 @@ void core_remember(const struct core *core, struct memory *memory)
 			.wrong_way_tries = supervision_tries_to_save(string),
 			.wrong_way_ah = string->supervision.wrong_way_ah,
 			.recent_a = witness_recent_a(&string->witness),
-			.collapses = string->switching.n_collapses,
+			.collapses = string->switching.n_collapses + string->switching.may_collapse,
 		};
 	}
 	management_remember(core->management, memory);

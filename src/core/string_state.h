@@ -77,6 +77,7 @@ struct switching {
 	uint32_t n_tries;  /* that have heated the precharge resistor, or the MOSFETs, since the last that succeeded */
 	uint64_t tried_us; /* when the last of them ended */
 	uint64_t trial_us; /* when contactors joined the cells to the bus, until that has held or collapsed; or 0 */
+	bool may_collapse; /* a scan has been missed since, which counts if the daemon does not live to see more */
 	uint32_t n_collapses; /* in a row */
 	struct mishap precharge, closing, weld;
 };

@@ -14,6 +14,7 @@
 #define LASTING_DEFECT_PERCENT 30
 #define LASTING_DEFECT_S 110.0
 #define LASTING_DEFECT_SCANS 100
+#define SLOW_SCAN_MS 500
 
 #define SIM(plot, at_s, format, ...) plot_add(plot, at_s, "sim: string %s " format, (plot)->string->name, __VA_ARGS__)
 
@@ -356,6 +357,9 @@ static void insisting_on_short(struct plot *plot)
 			add_to_running(plot, at_s, "command: disconnect");
 	}
 	plot_add(plot, at_s, "sim: bus ok");
+	/* No fuse is simulated, so with slow scans even the few closings that are allowed can drain the cells. */
+	for (size_t i = 0; i < plot->config->n_strings && plot->config->scan_period_ms >= SLOW_SCAN_MS; i++)
+		plot_add(plot, at_s, "sim: string %s cell all soc 50", plot->config->strings[i].name);
 	add_to_running(plot, at_s, "command: connect");
 }
 

@@ -92,6 +92,8 @@ static void restart_delays(const struct judge *judge, struct string_evidence *st
 	for (enum limit_id id = 0; id < LIMIT_COUNT; id++) {
 		string->hazards[id] = (struct hazard_evidence){ 0 };
 		string->excursions[id].true_since.set = false;
+		/* The reading that the new limit meets first is from before the reload. */
+		string->excursions[id].dwell_us += judge->period_us;
 	}
 	memset(string->drives, 0, sizeof(string->drives));
 	/* Only a reset lets new limits into a chip whose settings are locked. */

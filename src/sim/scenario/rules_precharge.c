@@ -64,6 +64,9 @@ static void judge_tries(struct judge *judge, struct string_evidence *string)
 		begin_try(judge, string);
 	if (!trying && tries->began.set)
 		end_try(judge, string);
+	/* Behind a negative contactor that stays open, a precharge passes without having been a try. */
+	if (truth->closed[CONTACTOR_POSITIVE])
+		tries->n_failed = 0;
 	mark_while(&tries->began, trying, judge->now_us);
 	tries->heating = trying && truth->voltage_v - truth->load_v > UNFINISHED_SHARE * truth->voltage_v;
 }

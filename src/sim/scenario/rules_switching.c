@@ -171,7 +171,7 @@ static void judge_hazard(struct judge *judge, struct string_evidence *string, un
 	/* A gap in the readings or a restart starts the daemon's count again. */
 	if (was_disturbed(judge, string->broken, evidence->ended.us) ||
 	    was_disturbed(judge, judge->lately_down, evidence->ended.us) ||
-	    mark_since(string->invalid, evidence->ended.us, 0))
+	    mark_since(string->invalid, evidence->ended.us, hazard->delay_us))
 		evidence->credit_us = 0;
 
 	uint64_t began_us = evidence->began.us, lasted_us = judge->now_us - began_us + evidence->credit_us;
