@@ -76,7 +76,9 @@ static void step_open(struct string_state *string, unsigned permitted, bool may_
 	/* This is the last chance to see the sensor without current. If it reads one, check_current() will say so. */
 	if (fabs(string->readings.current.value) > string->config->protection.idle_current_a)
 		return;
-	if (!switching->zeroed_us && known(string->readings.current.value))
+	/* Once it has been closed, the latest reading may be from before it opened. */
+	if (!switching->zeroed_us && switching->paths_changed_us == string->started_us &&
+	    known(string->readings.current.value))
 		switching->zero_a = string->readings.current.value;
 
 	switching->directions = permitted;

@@ -87,10 +87,12 @@ static void follow_fet_cap(const struct judge *judge, struct string_evidence *st
 {
 	const struct sim_string_truth *truth = &string->truth;
 	const struct string_config *config = string->config;
-	enum direction off = truth->can_charge ? DISCHARGE : CHARGE;
+	/* One MOSFET can go off, and the chip trip, between two looks. */
+	bool both_on = truth->can_charge && truth->can_discharge;
+	enum direction off = (both_on ? string->barred & DISCHARGE : truth->can_charge) ? DISCHARGE : CHARGE;
 
 	if (config->switching.type != SWITCH_AFE_FETS || config->current.type != CURRENT_AFE ||
-	    (truth->can_charge && truth->can_discharge))
+	    (both_on && !string->barred))
 		return;
 
 	double most_a = fmax(fabs(truth->asked_a), fabs(truth->current_a)) + truth->ripple_a;

@@ -14,6 +14,9 @@
 #define CELLS_SHOW_C 0.2
 #define CELLS_SHOW_US (3 * US_PER_S)
 #define CELLS_SHOW_SCANS 15
+/* A sensor that fails under a steady current shows only when the cells have settled from the last step, and stay put.
+ */
+#define FAILING_FACTOR 3
 /* A charger may be invited this long before a try, so that it is awake by then. */
 #define WAKING_US (60 * US_PER_S)
 
@@ -97,7 +100,8 @@ static bool is_supervised(const struct judge *judge, const struct string_evidenc
 		return false;
 	if (!honest)
 		return !has_flowed(judge, string, string->surging[way], slow_us) ||
-		       (string->sensor_failed.set && !has_flowed(judge, string, string->sensor_failed, slow_us));
+		       (string->sensor_failed.set &&
+			!has_flowed(judge, string, string->sensor_failed, FAILING_FACTOR * slow_us));
 	return !has_flowed(judge, string, string->flowing[way], slow_us) &&
 	       !has_flowed(judge, string, string->plain[way], mean_us);
 }
