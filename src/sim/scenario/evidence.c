@@ -55,10 +55,11 @@ static void readings_take(struct readings *readings, double value, bool misread)
 		range_take(&readings->seen, value);
 }
 
-/* A MOSFET can close on a short, and open again, between two looks. */
-static bool may_pulse_unseen(const struct string_evidence *string)
+/* A MOSFET can close on a short or a gross overload, and open again, between two looks. */
+static bool may_pulse_unseen(const struct judge *judge, const struct string_evidence *string)
 {
-	return string->truth.faults & SIM_FAULT_BUS && string->config->switching.type == SWITCH_AFE_FETS;
+	return (string->truth.faults & SIM_FAULT_BUS || mark_since(string->overasked, judge->now_us, judge->step_us)) &&
+	       string->config->switching.type == SWITCH_AFE_FETS;
 }
 
 static void gather_cells(const struct judge *judge, struct string_evidence *string, const struct sim_board *board,
@@ -72,7 +73,7 @@ static void gather_cells(const struct judge *judge, struct string_evidence *stri
 
 		mark_if(&cell->misread, hidden & BIT(channel), judge->now_us);
 		span_take(cell, voltage_v, ripple_v, new_span);
-		if (may_pulse_unseen(string))
+		if (may_pulse_unseen(judge, string))
 			span_take(cell, 0, 0, false);
 
 		bool misread = is_misread(judge, cell->misread);
@@ -219,7 +220,7 @@ static void gather_current(struct judge *judge, struct string_evidence *string, 
 	bool lies = !truth->sensor_follows || fabs(truth->sensor_offset_a) > usual_a;
 
 	span_take(&string->current, truth->current_a, truth->ripple_a + fabs(truth->sensor_offset_a), new_span);
-	if (may_pulse_unseen(string))
+	if (may_pulse_unseen(judge, string))
 		span_take(&string->current, -INFINITY, 0, false);
 	if (!judge->up.set || fabs(truth->current_a - string->steady_a) > STEADY_SHARE * truth->ripple_a) {
 		string->steady_a = truth->current_a;
