@@ -104,13 +104,15 @@ static void update_frozen(struct string_state *string, double elapsed_h)
 {
 	struct readings *readings = &string->readings;
 	double current_a = readings->current.value;
+	/* This latch keeps the switch open anyway, and if the sensor is at fault the cells never had to move. */
+	bool is_suspect = watch_tripped(&string->faults, FAULT_CURRENT_WHILE_OPEN);
 
 	string->trends.frozen_module = 0;
 	for (size_t i = string->own->n_modules; i-- > 0;) {
 		struct module_readings *module = &readings->modules[i];
 		struct standstill *still = &string->trends.standstills[i];
 
-		if (module->moved || !module->config->n_cells || (!module->answered && !module->frozen))
+		if (is_suspect || module->moved || !module->config->n_cells || (!module->answered && !module->frozen))
 			*still = (struct standstill){ string_now_us(string), current_a, current_a, 0 };
 
 		bool frozen = stands_still(string, still, elapsed_h);

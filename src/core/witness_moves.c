@@ -117,13 +117,14 @@ static bool hides(const struct witness *witness, unsigned direction, double tole
 	return moved_unexplained(witness, since, direction, tolerance_v);
 }
 
-/* A reading that grows the other way is not merely too small, and cannot be trusted for either direction. */
-static bool went_against(const struct witness *witness, const struct moment *from, unsigned direction)
+static void doubt_mildly(struct witness *witness, unsigned direction)
 {
-	double least_a = UNRESOLVED_C * witness->config->cell.capacity_ah + witness->current_jitter.value;
-	double against = -direction_sign(direction), now_a = witness->now.current_a;
+	if (witness->hidden & direction)
+		return;
 
-	return against * (now_a - from->current_a) > least_a && against * (now_a - witness->zero_a) > least_a;
+	witness->hidden |= direction;
+	witness->mildly_hidden |= direction;
+	witness->mildly_hidden_us = witness->now.at_us;
 }
 
 /* A slow move may be the cells' own. If it is not, the sensor is dead or reversed, and the next step will say so. */
@@ -131,14 +132,13 @@ static void doubt_by_move(struct witness *witness, unsigned direction, double to
 {
 	const struct moment *young = &witness->past[0][1];
 
-	if (!(witness->hidden & direction)) {
-		witness->mildly_hidden |= direction;
-		witness->mildly_hidden_us = witness->now.at_us;
-	}
+	doubt_mildly(witness, direction);
 	if (young->at_us >= witness->since[direction - 1].at_us &&
-	    moved_unexplained(witness, young, direction, tolerance_v))
-		witness_doubt(witness, went_against(witness, young, direction) ? DIRECTION_BOTH : direction);
-	witness->hidden |= direction;
+	    moved_unexplained(witness, young, direction, tolerance_v)) {
+		witness_doubt(witness, direction);
+		/* A sensor that has hidden a step one way has yet to prove that it shows the other. */
+		doubt_mildly(witness, DIRECTION_BOTH & ~direction);
+	}
 }
 
 void witness_judge_moves(struct witness *witness)

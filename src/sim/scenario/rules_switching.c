@@ -14,8 +14,7 @@
 #define CELLS_SHOW_C 0.2
 #define CELLS_SHOW_US (3 * US_PER_S)
 #define CELLS_SHOW_SCANS 15
-/* A sensor that fails under a steady current shows only when the cells have settled from the last step, and stay put.
- */
+/* A sensor that fails while closed has told of currents from which the cells seem to be relaxing. */
 #define FAILING_FACTOR 3
 /* A charger may be invited this long before a try, so that it is awake by then. */
 #define WAKING_US (60 * US_PER_S)
@@ -98,10 +97,11 @@ static bool is_supervised(const struct judge *judge, const struct string_evidenc
 
 	if (!switch_may_supervise(string) || (config->type == SWITCH_CONTACTORS && switch_parts(string, direction)))
 		return false;
+	if (string->sensor_failed.set && !mark_since(string->open, string->sensor_failed.us, 0))
+		return !has_flowed(judge, string, string->surging[way], FAILING_FACTOR * slow_us) ||
+		       !has_flowed(judge, string, string->sensor_failed, FAILING_FACTOR * slow_us);
 	if (!honest)
-		return !has_flowed(judge, string, string->surging[way], slow_us) ||
-		       (string->sensor_failed.set &&
-			!has_flowed(judge, string, string->sensor_failed, FAILING_FACTOR * slow_us));
+		return !has_flowed(judge, string, string->surging[way], slow_us);
 	return !has_flowed(judge, string, string->flowing[way], slow_us) &&
 	       !has_flowed(judge, string, string->plain[way], mean_us);
 }
