@@ -7,6 +7,7 @@
 #define START_GRACE_US (5 * US_PER_S)
 #define LINK_WARNING_DELAY_US (2 * US_PER_S)
 /* A chip's line and its flags do not change at the same moment. */
+#define LONGEST_SCAN_MS 100U
 #define ALERT_EXPLAINED_US (2 * US_PER_S)
 
 #define NO_LIMIT LIMIT_COUNT
@@ -74,8 +75,10 @@ static void check_link(struct string_state *string)
 
 static void check_alert_lines(struct string_state *string)
 {
-	/* A comparator asserts the line for the shortest spike, so a scan gets its chance to say what is there. */
-	struct observation observation = { .released = true, .delay_us = string->config->scan_period_ms * US_PER_MS };
+	uint32_t period_ms = string->config->scan_period_ms, running_ms = MIN(period_ms, LONGEST_SCAN_MS);
+	/* A comparator asserts the line for the shortest spike, so the scan after the running one may say what is
+	 * there. */
+	struct observation observation = { .released = true, .delay_us = (running_ms + period_ms) * US_PER_MS };
 	/* Chips that are being reset assert the line, and the string is open anyway until they are back. */
 	bool recovering = watch_tripped(&string->faults, FAULT_AFE_COMMUNICATION);
 

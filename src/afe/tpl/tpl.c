@@ -10,6 +10,8 @@
 #define FRAME_GAP_US 4
 #define RECEIVE_MAX_REQUESTS 256
 #define ECHO_ATTEMPTS 3
+/* Replies to a daemon that has just died may still be on the wire. */
+#define QUIET_AT_OPEN_US 10000
 
 /* From open drivers, since no data sheet of the MC33664 was at hand. Only the echo decides whether it works. */
 #define ENABLE_LOW_US 150
@@ -55,6 +57,7 @@ int tpl_open(struct platform *platform, struct clock *clock, const struct bus_co
 		return r;
 	}
 
+	clock_sleep_us(clock, QUIET_AT_OPEN_US);
 	*ret = tpl;
 	return 0;
 }

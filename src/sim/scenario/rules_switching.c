@@ -16,6 +16,8 @@
 #define CELLS_SHOW_SCANS 15
 /* A sensor that fails while closed has told of currents from which the cells seem to be relaxing. */
 #define FAILING_FACTOR 3
+/* Above this, a thermistor cannot be told from a shorted one. */
+#define HOTTEST_READABLE_C 125.0
 /* A charger may be invited this long before a try, so that it is awake by then. */
 #define WAKING_US (60 * US_PER_S)
 
@@ -135,6 +137,10 @@ static void demand_trip(struct judge *judge, struct string_evidence *string, con
 		return;
 
 	const struct fault *trip = evidence_trip(judge, string->index, hazard->code);
+
+	if (!trip && hazard->code < LIMIT_COUNT && limit_senses[hazard->code].quantity == QUANTITY_TEMPERATURE &&
+	    string->temperature_c.all.high > HOTTEST_READABLE_C)
+		trip = evidence_trip(judge, string->index, FAULT_THERMISTOR_SHORT);
 
 	if (!trip)
 		judge_object(judge, "named", string, "%s, but no trip says so", hazard->what);

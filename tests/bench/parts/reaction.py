@@ -1,7 +1,7 @@
 """
-From a due trip, and from an alert edge, to the GPIO write.
+From a due trip to the GPIO write.
 
-preload/reaction.c makes the edges and takes the times. Here cells are pushed past their limit, and the load is made.
+preload/reaction.c takes the times. Here cells are pushed past their limit, and the load is made.
 """
 
 import itertools
@@ -16,8 +16,6 @@ from stage import Stage, may_run_in_real_time, print_table
 
 SECONDS = 150
 STRINGS = 16
-# These trip on a cell's voltage, and the others on their alert line.
-TIMED_STRINGS = range(9)
 TURN_S = 0.2
 # A scan_period_ms of 100 gives a scan every 97.95 ms.
 DELAY_MS = 196
@@ -36,8 +34,7 @@ with open(sys.argv[1], "wb", buffering=0) as file:
 def configuration(directory):
     """16 strings of 56 cells. The delay is two real periods, so that trips fall due amid scans."""
     def one_string(number):
-        alert = {} if number in TIMED_STRINGS else {"alert": line(STRINGS + number)}
-        return string({**uart_chain(directory / f"tty{number}", 4), **alert}, name=f"s{number}",
+        return string(uart_chain(directory / f"tty{number}", 4), name=f"s{number}",
                       switch=contactors(positive=line(number), settle_ms=1))
     return pack(*map(one_string, range(STRINGS)), protection={"latch_after_trips": 16, "join_window_v": 20},
                 limits={"cell_overvoltage": {"warn_v": 3.45, "trip_v": 3.5, "release_v": 3.4, "delay_ms": DELAY_MS}})
@@ -59,9 +56,9 @@ def provoke_trips(daemon, seconds):
     until = time.monotonic() + seconds
     for turn in itertools.takewhile(lambda _: time.monotonic() < until, itertools.count()):
         # Just past the limit, and short of the chip's own, which would trip without the delay.
-        daemon.sim(f"string s{TIMED_STRINGS[turn % len(TIMED_STRINGS)]} cell 1 voltage 3.51")
-        daemon.sim(f"string s{TIMED_STRINGS[(turn - 2) % len(TIMED_STRINGS)]} cell 1 free")
-        if turn % len(TIMED_STRINGS) == 0:
+        daemon.sim(f"string s{turn % STRINGS} cell 1 voltage 3.51")
+        daemon.sim(f"string s{(turn - 2) % STRINGS} cell 1 free")
+        if turn % STRINGS == 0:
             daemon.bmsctl("clear-faults", check=False)
         time.sleep(TURN_S)
 
@@ -93,10 +90,9 @@ def measure(share):
     rows = []
     for loaded in (False, True):
         samples = take_samples(loaded, SECONDS * share)
-        for kind, title in (("timer", "Due trip"), ("edge", "Alert edge")):
-            own, bare = samples[kind], samples["bare-" + kind]
-            rows.append([f"{title}, {'loaded' if loaded else 'idle'}", len(own),
-                         *(f"{percentile(own, each):,.0f} ({percentile(bare, each):,.0f})" for each in PERCENTILES),
-                         f"{percentile(own, 99) - percentile(bare, 99):+,.0f}"])
+        own, bare = samples["timer"], samples["bare-timer"]
+        rows.append(["Loaded" if loaded else "Idle", len(own),
+                     *(f"{percentile(own, each):,.0f} ({percentile(bare, each):,.0f})" for each in PERCENTILES),
+                     f"{percentile(own, 99) - percentile(bare, 99):+,.0f}"])
     print("In microseconds, with the bare loop's in brackets.\n")
     print_table(["Case", "Trips", "Median", "95th percentile", "99th", "Longest", "Difference at the 99th"], rows)

@@ -202,7 +202,7 @@ static void an_alert_line_opens_without_a_scan_and_yields_to_its_cause(UNUSED vo
 	f->inputs.strings[0].alerts = 1;
 	step(f);
 	f->silent[0] = true;
-	run_ms(f, 99);
+	run_ms(f, 199);
 	assert_true(demand(f)->charge_fet && demand(f)->discharge_fet);
 	run_ms(f, 1);
 	assert_false(demand(f)->charge_fet || demand(f)->discharge_fet);
