@@ -52,9 +52,11 @@ int mp2797_fets_command(struct afe *afe, unsigned wanted)
 {
 	unsigned command = wanted & ~afe->fets.barred, staying = command & afe->fets.command;
 	int r = staying != afe->fets.command || !afe->fets.confirmed ? write_command(afe, staying) : 0;
+	/* Even if that was not confirmed: the chip may hear what it cannot answer. */
+	int standby = staying & ACTIVE_DSG ? 0 : set_standby_fet(afe, false);
 
-	if (r >= 0 && !(staying & ACTIVE_DSG))
-		r = set_standby_fet(afe, false);
+	if (r >= 0)
+		r = standby;
 	if (r < 0 || command == staying || !afe->configured)
 		return r;
 
