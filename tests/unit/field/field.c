@@ -77,8 +77,8 @@ static void write_chain(char *yaml, enum chip chip, unsigned string)
 		[MP2797] = "cells: 16, temperatures: [{input: 1, thermistor: ntc}, {input: 2, thermistor: ntc}]",
 		[MC33772C] = "count: 4, cells: 4, temperatures: [{input: 3, thermistor: ntc}]",
 		[MC33775A] = "count: 2, cells: 8, temperatures: [{input: 0, thermistor: ntc}]",
-		[MAX17852] = "cells: 8, temperatures: [{input: 0, thermistor: ntc}]}, "
-			     "{cells: 8, temperatures: [{input: 1, thermistor: ntc}]",
+		[MAX17852] = ("cells: 8, temperatures: [{input: 0, thermistor: ntc}]}, "
+			      "{cells: 8, temperatures: [{input: 1, thermistor: ntc}]"),
 	};
 
 	text_append(yaml, YAML_SIZE, "  chains:\n  - afe: %s\n    modules: [{%s}]\n", chip_names[chip], modules[chip]);
