@@ -58,7 +58,11 @@ static void judge_tries(struct judge *judge, struct string_evidence *string)
 {
 	const struct sim_string_truth *truth = &string->truth;
 	struct tries *tries = &string->tries;
-	bool trying = truth->precharging && (truth->coil[CONTACTOR_PRECHARGE] || !(truth->faults & SIM_FAULT_WELD));
+	bool driven = truth->coil[CONTACTOR_PRECHARGE];
+	/* A contact that sticks or comes free in the middle of a try neither ends it nor begins another. */
+	bool interrupted = tries->began.set && driven && (truth->faults & SIM_FAULT_STUCK_OPEN) &&
+			   !truth->closed[CONTACTOR_POSITIVE];
+	bool trying = interrupted || (truth->precharging && (driven || !(truth->faults & SIM_FAULT_WELD)));
 
 	if (trying && !tries->began.set)
 		begin_try(judge, string);
