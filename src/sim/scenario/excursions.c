@@ -56,6 +56,13 @@ static struct measure measure_current(const struct judge *judge, const struct st
 	return (struct measure){ current_a, has_sensor && !misread ? current_a : UNKNOWN, tolerance_a, misread };
 }
 
+/* A lost module's last readings stand until they are stale, beside the fresh ones of the others. */
+static bool may_mix_moments(const struct judge *judge, const struct string_evidence *string, enum limit_id id)
+{
+	return known(judge->config->limits[id].trip) && string->config->n_modules > 1 &&
+	       mark_since(string->disturbed, judge->now_us, 0);
+}
+
 static struct measure measure(const struct judge *judge, const struct string_evidence *string, enum limit_id id)
 {
 	const struct readings *cells = &string->cell_v, *sensors = &string->temperature_c;
@@ -69,7 +76,7 @@ static struct measure measure(const struct judge *judge, const struct string_evi
 					 cells->misread };
 	case QUANTITY_CELL_SPREAD:
 		return (struct measure){ cells->all.high - cells->all.low, cells->seen.high - cells->seen.low,
-					 2 * cell_v, cells->misread };
+					 2 * cell_v, cells->misread || may_mix_moments(judge, string, id) };
 	case QUANTITY_STRING:
 		return (struct measure){ truth->voltage_v, cells->misread ? UNKNOWN : truth->voltage_v,
 					 cell_v * (double)string->config->n_cells, cells->misread };
