@@ -91,6 +91,12 @@ static bool was_interrupted(const struct judge *judge, const struct string_evide
 		mark_since(string->told_to_open, judge->now_us, lately_us));
 }
 
+/* A chip keeps its alarms while no daemon runs, and tells the next one. */
+static uint64_t unattended_us(const struct judge *judge, uint64_t lately_us)
+{
+	return mark_since(judge->lately_down, judge->now_us, lately_us) ? mark_age_us(judge->died, judge->now_us) : 0;
+}
+
 static bool has_cause(const struct judge *judge, const struct string_evidence *string, unsigned code)
 {
 	const struct cause *cause = &causes[code];
@@ -99,8 +105,9 @@ static bool has_cause(const struct judge *judge, const struct string_evidence *s
 
 	if (code < LIMIT_COUNT && limit_senses[code].directions)
 		return has_barred(judge, string, BIT(code), seeing_us(judge, string, judge->now_us));
-	return has_barred(judge, string, cause->limits, lately_us) || (cause->grounds & grounds(judge, string)) ||
-	       mark_since(string->broken, judge->now_us, lately_us) || was_interrupted(judge, string, code);
+	return has_barred(judge, string, cause->limits, lately_us + unattended_us(judge, lately_us)) ||
+	       (cause->grounds & grounds(judge, string)) || mark_since(string->broken, judge->now_us, lately_us) ||
+	       was_interrupted(judge, string, code);
 }
 
 static void judge_trip(struct judge *judge, struct string_evidence *string, const struct fault *fault, const char *text)
