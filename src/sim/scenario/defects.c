@@ -71,7 +71,7 @@ static const struct defect {
 	{ "mc3377?c", "balancer_stuck_on", CELL | NEIGHBOURS | BLEEDS, ON_CELL },
 	{ "mc3377?c", "pin_open", PIN, ON_THERMISTOR },
 	{ "mc3377?c", "pin_short_*", PIN, ON_THERMISTOR },
-	{ "mc3377?c", "adc_*", CELLS, ALWAYS },
+	{ "mc3377?c", "adc_*", CELLS | WITHHELD, ALWAYS },
 	{ "mc3377?c", "diagnostic_hangs", SCANS | WIRE_TEST, ALWAYS },
 	{ "mc3377?c", "conversion_hangs", SCANS, ALWAYS },
 	{ "mc3377?c", "current_*", CURRENT, WITH_SHUNT },

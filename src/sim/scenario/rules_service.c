@@ -1,4 +1,5 @@
 /* No needless outage: a path opens only for a reason, and closes again by itself once there is none. */
+#include "sim/model.h"
 #include "sim/scenario/evidence.h"
 
 #define CHARGE DIRECTION_CHARGE
@@ -13,6 +14,7 @@
 /* A chip that has opened both MOSFETs by its own limit waits a little longer than the daemon would. */
 #define BACKSTOP_US (5 * US_PER_S)
 #define FET_CAP_SHARE 0.8
+#define STANDBY_CAP_V 0.0025
 #define LEAST_LOAD_A 1e-6
 
 /* The cells show a current of 0.1 C by a few millivolts, and a step of twice that beyond doubt. */
@@ -101,6 +103,21 @@ static void follow_fet_cap(const struct judge *judge, struct string_evidence *st
 
 	mark_if(&string->service.capped,
 		!avoidable && most_a * config->current.shunt_ohm > FET_CAP_SHARE * config->switching.one_fet_shunt_v,
+		judge->now_us);
+}
+
+/* The same, at a still smaller current, for a load that comes while the chip may be in standby. */
+static void follow_standby_cap(const struct judge *judge, struct string_evidence *string)
+{
+	const struct string_config *config = string->config;
+
+	if (config->switching.type != SWITCH_AFE_FETS || config->current.type != CURRENT_AFE ||
+	    sim_chain_option(&config->chains[config->switching.chain], "standby", 0) != 1)
+		return;
+
+	mark_if(&string->service.capped,
+		(fabs(string->truth.asked_a) + string->truth.ripple_a) * config->current.shunt_ohm >
+			FET_CAP_SHARE * STANDBY_CAP_V,
 		judge->now_us);
 }
 
@@ -279,6 +296,7 @@ void rules_of_service(struct judge *judge, struct string_evidence *string)
 	follow_steps(judge, string);
 	follow_trips(judge, string);
 	follow_fet_cap(judge, string);
+	follow_standby_cap(judge, string);
 	follow_backstops(judge, string);
 	judge_path(judge, string, CHARGE);
 	judge_path(judge, string, DISCHARGE);
