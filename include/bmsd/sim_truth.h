@@ -66,6 +66,7 @@ struct sim_chain_truth {
 	unsigned faults;  /* enum sim_fault: those of the link and the chips */
 	unsigned defect_changes;
 	bool loses_requests; /* some are still to be dropped or garbled */
+	bool repeats;	     /* some replies are still to be replaced by an old one */
 };
 
 struct sim_pack_truth {

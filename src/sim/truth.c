@@ -136,9 +136,10 @@ struct sim_chain_truth sim_chain_truth(struct sim *sim, size_t string, size_t ch
 	const struct sim_module *modules = &self->string->modules[self->config->first_module];
 
 	sim_lock(sim);
-	struct sim_chain_truth truth = { count_reached(self),  self->faults.repeat == SIM_FOREVER,
-					 self->resets,	       link_faults(self),
-					 self->defect_changes, self->faults.drop || self->faults.garble };
+	struct sim_chain_truth truth = { count_reached(self),	 self->faults.repeat == SIM_FOREVER,
+					 self->resets,		 link_faults(self),
+					 self->defect_changes,	 self->faults.drop || self->faults.garble,
+					 self->faults.repeat > 0 };
 
 	for (size_t i = 0; i < self->config->n_modules; i++)
 		truth.faults |= chip_faults(&modules[i]);

@@ -196,7 +196,7 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 	mark_if(&chain->misleading, mark_since(chain->unchecked, judge->now_us, 0), judge->now_us);
 	mark_if(&chain->lossy, truth.loses_requests || swallows, judge->now_us);
 	/* Old replies come sooner than the chips' own, so the next request can run into those. */
-	mark_if(&chain->misleading, truth.echoes && config->bus.type == BUS_TPL, judge->now_us);
+	mark_if(&chain->misleading, truth.repeats && config->bus.type == BUS_TPL, judge->now_us);
 
 	for (size_t i = 0; i < config->n_modules; i++) {
 		struct module_evidence *module = &string->modules[config->first_module + i];

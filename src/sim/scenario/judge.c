@@ -95,6 +95,8 @@ static void restart_delays(const struct judge *judge, struct string_evidence *st
 		/* The reading that the new limit meets first is from before the reload. */
 		string->excursions[id].dwell_us += judge->period_us;
 	}
+	/* Writing the new limits takes the bus, so the next scan may be late. */
+	string->hazards[HAZARD_THERMISTOR] = (struct hazard_evidence){ 0 };
 	memset(string->drives, 0, sizeof(string->drives));
 	/* Only a reset lets new limits into a chip whose settings are locked. */
 	for (size_t i = 0; i < string->config->n_chains; i++) {
