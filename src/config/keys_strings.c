@@ -201,7 +201,7 @@ static const struct key current_keys[] = {
 	  .only = BIT(CURRENT_AFE) | BIT(CURRENT_HWMON), .needed = BIT(CURRENT_AFE),
 	  .help = "The shunt's resistance. A hwmon reading is rescaled if the kernel's `shunt_resistor` differs from "
 		  "it." },
-	{ "range_a", NUMBER_KEY(struct current_config, range_a, 0.01, 100000), .fallback = UNKNOWN,
+	{ "range_a", NUMBER_KEY(struct current_config, range_a, 0.01, 100000), .fallback = UNKNOWN, .derived = "none",
 	  .only = BIT(CURRENT_HWMON),
 	  .help = "The most that the sensor reads with this shunt, either way. A reading there counts as past every "
 		  "limit." },
