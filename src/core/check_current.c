@@ -1,4 +1,5 @@
 /* Faults of the current sensor, its zero, and current where none should flow. */
+#include "core/fault_table.h"
 #include "core/string_state.h"
 
 #define OPEN_CURRENT_DELAY_US US_PER_S
@@ -46,6 +47,15 @@ static void check_lies(struct string_state *string)
 		      });
 	if (watch_tripped(&string->faults, FAULT_CURRENT_SENSOR_REVERSED))
 		*n_reversals = 0;
+}
+
+bool string_has_overcurrent(const struct string_state *string, unsigned directions)
+{
+	for (unsigned code = 0; code < FAULT_COUNT; code++)
+		if (fault_kinds[code].holds && (fault_kinds[code].blocks & directions) &&
+		    watch_tripped(&string->faults, code))
+			return true;
+	return false;
 }
 
 unsigned string_stopped(const struct string_state *string)

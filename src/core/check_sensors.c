@@ -6,8 +6,8 @@
 /* Waking and numbering a long chain takes seconds, during which it has nothing to report. */
 #define START_GRACE_US (5 * US_PER_S)
 #define LINK_WARNING_DELAY_US (2 * US_PER_S)
-/* A chip's line and its flags do not change at the same moment. */
 #define LONGEST_SCAN_MS 100U
+/* A chip's line and its flags do not change at the same moment. */
 #define ALERT_EXPLAINED_US (2 * US_PER_S)
 
 #define NO_LIMIT LIMIT_COUNT

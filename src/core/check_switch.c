@@ -1,5 +1,4 @@
 /* Whether the switch does as it is told: feedback, failed closings and welds. */
-#include "core/fault_table.h"
 #include "core/string_state.h"
 
 /* A chip takes some scans to hear of an order and to report on it. */
@@ -86,11 +85,7 @@ static const char *contactors_disobey(struct string_state *string)
 /* A short shows as an over-current, or else takes the chips' supply and shows only as lost readings. */
 static bool has_collapsed(const struct string_state *string)
 {
-	for (unsigned code = 0; code < FAULT_COUNT; code++)
-		if (fault_kinds[code].holds && (fault_kinds[code].blocks & string->switching.directions) &&
-		    watch_tripped(&string->faults, code))
-			return true;
-	return string->readings.lost_module;
+	return string_has_overcurrent(string, string->switching.directions) || string->readings.lost_module;
 }
 
 static bool misses_a_scan(struct string_state *string)

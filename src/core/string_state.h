@@ -141,6 +141,8 @@ static inline double string_faint_a(const struct string_state *string)
 
 /* The directions (enum direction) for which the switch was open when the current was last read. */
 unsigned string_stopped(const struct string_state *string);
+/* Whether an over-current trip bars one of these directions. */
+bool string_has_overcurrent(const struct string_state *string, unsigned directions);
 
 int trends_init(struct trends *trends, const struct string_config *config);
 void trends_release(struct trends *trends);
@@ -174,7 +176,6 @@ void precharge_count(struct string_state *string, enum switch_phase next);
 bool precharge_has_cooled(struct string_state *string);
 
 /* In all of these, `barred` is one direction. */
-/* Raises the fault of a failed try, ahead of the verdict. */
 /* Whether a contactor may close on the barred direction, stay closed as it becomes barred, and go on so. */
 bool supervision_may_close(const struct string_state *string, unsigned barred, const struct neighbours *neighbours);
 bool supervision_may_take_over(const struct string_state *string, unsigned barred);
@@ -183,6 +184,7 @@ bool supervision_may_stay(const struct string_state *string, unsigned barred, co
 bool supervision_has_fet_on_call(const struct string_state *string, unsigned barred);
 bool supervision_wants_second_fet(const struct string_state *string, unsigned barred);
 bool supervision_invites_charge(const struct string_state *string, const struct neighbours *neighbours);
+/* Raises the fault of a failed try, ahead of the verdict. */
 void supervision_check(struct string_state *string, unsigned barred_by_pack);
 /* How long it is until the next try. */
 uint64_t supervision_wait_us(const struct string_state *string);

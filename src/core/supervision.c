@@ -2,7 +2,6 @@
  * Lets a switch conduct a barred direction for the sake of the other one, for as long as the sensor and the cells
  * agree that no current flows the barred way.
  */
-#include "core/fault_table.h"
 #include "core/string_state.h"
 
 /* Time for a slow charger to hear its limit before the next try. */
@@ -26,10 +25,7 @@ static bool is_possible(const struct string_state *string, unsigned barred)
 /* No current the other way cures these, and a contactor that closes on an overload has to break it again. */
 static bool overcurrent_stands(const struct string_state *string)
 {
-	for (unsigned code = 0; code < FAULT_COUNT; code++)
-		if (fault_kinds[code].holds && watch_tripped(&string->faults, code))
-			return true;
-	return false;
+	return string_has_overcurrent(string, DIRECTION_BOTH);
 }
 
 static bool cures(const struct string_state *string, unsigned barred)
