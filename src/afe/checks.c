@@ -5,6 +5,7 @@
 /* A check waits for a scan with room for it, and for its turn among the others. */
 #define ROUNDS_ALLOWED 2
 #define SLACK_US (5 * US_PER_S)
+#define LONGEST_RETEST_US (5 * US_PER_S)
 
 void afe_check_note(struct afe_check *check, const struct afe_context *context, bool completed)
 {
@@ -12,6 +13,11 @@ void afe_check_note(struct afe_check *check, const struct afe_context *context, 
 		*check = (struct afe_check){ .completed_us = clock_now_us(context->clock) };
 	else
 		check->misses = MIN(check->misses + 1, MOST_MISSES);
+}
+
+uint64_t afe_check_period_us(uint64_t usual_us, bool has_finding)
+{
+	return has_finding ? MIN(usual_us, LONGEST_RETEST_US) : usual_us;
 }
 
 bool afe_check_is_overdue(const struct afe_check *check, uint64_t round_us, uint64_t now_us)

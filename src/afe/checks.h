@@ -12,6 +12,10 @@ struct afe_check {
 /* A failure completes a check too. */
 void afe_check_note(struct afe_check *check, const struct afe_context *context, bool completed);
 
+/* The time until a check runs again. A finding may keep the string open, so its repair must not wait for a slow round.
+ */
+uint64_t afe_check_period_us(uint64_t usual_us, bool has_finding);
+
 /* `round_us` is the time from one run to the next; 0 for a check that need not have run at all. */
 bool afe_check_is_overdue(const struct afe_check *check, uint64_t round_us, uint64_t now_us);
 /* Withholds the module from the scan if the check is overdue. The driver must go on trying it. */

@@ -172,6 +172,7 @@ static void chip_defect(struct plot *plot)
 		if (dice_percent(plot->dice, LASTING_DEFECT_PERCENT) && plot->chain->n_modules <= 2)
 			plot->to_s = plot->from_s + LASTING_DEFECT_S +
 				     LASTING_DEFECT_SCANS * plot->config->scan_period_ms / 1e3;
+		plot->has_defect = true;
 		plot_add(plot, plot->from_s, "sim: %s", line);
 		SIM(plot, plot->to_s, "chip %u ok", plot->module);
 		/* What a chip finds at power-up stands until the next. */

@@ -4,15 +4,14 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
-#include "sim/model.h"
-
 #define HEALTHY_PERCENT 20
 #define CONNECT_WITHIN_S 30
 #define STORMY_S 16.0
 /* Longer than the chips' balancing timers run. */
 #define LONG_DEATH_S 35.0
 #define RECOVER_WITHIN_S 300
-#define RETEST_TURNS 4
+#define CLEARING_ROUNDS 4
+#define RETEST_ROUNDS 7
 
 void plot_add(struct plot *plot, double at_s, const char *format, ...)
 {
@@ -90,28 +89,18 @@ static void write_cooling(const struct string_config *string, double ambient_c, 
 		fprintf(out, "  - sim: string %s die %zu %g\n", string->name, module, ambient_c);
 }
 
-/* Failed checks take turns with the routine ones. */
-static double slowest_retest_s(const struct config *config)
-{
-	double interval_ms = 0;
-
-	for (size_t i = 0; i < config->n_strings; i++)
-		for (size_t k = 0; k < config->strings[i].n_chains; k++)
-			interval_ms = fmax(interval_ms, sim_chain_option(&config->strings[i].chains[k],
-									 "diagnostic_interval_ms", 0));
-	return RETEST_TURNS * interval_ms / 1e3;
-}
-
 /* A daemon that opens for ever breaks no invariant, so every run must end with the pack back in service. */
-static void write_recovery(const struct config *config, FILE *out)
+static void write_recovery(const struct plot *plot, FILE *out)
 {
+	const struct config *config = plot->config;
+
 	for (size_t i = 0; i < config->n_strings; i++)
 		write_cooling(&config->strings[i], config->simulation.temperature_c, out);
 	fputs("  - sim: load off\n  - expect: {published: {valid: true}}\n", out);
 	fprintf(out, "    within_s: %d\n", RECOVER_WITHIN_S);
 	/* Long enough for a hung transfer to end, and for a failed diagnostic to have its turn again. */
 	fprintf(out, "  - repeat: %u\n    steps: [wait_s: 3, command: clear-faults, command: connect]\n",
-		4 + config->scan_period_ms / 200 + (unsigned)(slowest_retest_s(config) / 3));
+		CLEARING_ROUNDS + config->scan_period_ms / 200 + (plot->has_defect ? RETEST_ROUNDS : 0));
 	for (size_t i = 0; i < config->n_strings; i++)
 		fprintf(out, "  - expect: {string: %s, tripped: false}\n    within_s: %d\n", config->strings[i].name,
 			RECOVER_WITHIN_S);
@@ -154,6 +143,6 @@ bool draw_scenario(struct dice *dice, const struct config *config, bool saga, FI
 	else
 		write_storm(&plot, out);
 	write_entries(&plot, out);
-	write_recovery(config, out);
+	write_recovery(&plot, out);
 	return plot.healthy;
 }

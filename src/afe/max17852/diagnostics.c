@@ -9,7 +9,6 @@
 #define SCANS_PER_SETTING 2
 /* On a short chain. On a long one no check takes longer than a scan. */
 #define LONGEST_CHECK_US (20 * US_PER_MS)
-#define RETEST_PERIOD_S 5
 /* Cells count as steady within this, over conversions at uneven gaps that span a cycle of mains ripple. */
 #define STEADY_V 0.015
 #define STEADY_CONVERSIONS 6
@@ -247,16 +246,15 @@ static unsigned n_routine_checks(void)
 	return count;
 }
 
-/* While a finding keeps the string open, its repair must not wait for a slow round. */
 static uint64_t round_us(const struct afe *afe, uint32_t modules)
 {
-	unsigned period_s = max17852_option(afe->context->chain, OPTION_DIAGNOSTICS_PERIOD_S);
+	bool has_finding = false;
 
 	for (EACH_BIT(module, modules))
-		if (afe->modules[module].open_taps || afe->modules[module].failed_checks ||
-		    afe->modules[module].missed_checks)
-			period_s = MIN(period_s, RETEST_PERIOD_S);
-	return period_s * US_PER_S;
+		has_finding |= afe->modules[module].open_taps || afe->modules[module].failed_checks ||
+			       afe->modules[module].missed_checks;
+	return afe_check_period_us(max17852_option(afe->context->chain, OPTION_DIAGNOSTICS_PERIOD_S) * US_PER_S,
+				   has_finding);
 }
 
 int max17852_diagnose(struct afe *afe, uint32_t modules)

@@ -200,7 +200,8 @@ static void take_step(struct afe *afe, size_t module)
 	if (!is_settled(check))
 		return;
 
-	check->due_us = now_us_of(afe) + option_of(afe, OPT_CHECK_PERIOD_MS) * US_PER_MS;
+	check->due_us = now_us_of(afe) + afe_check_period_us(option_of(afe, OPT_CHECK_PERIOD_MS) * US_PER_MS,
+							     check->open_taps || check->failed_rounds);
 	afe_check_note(&check->age, afe->context, true);
 }
 

@@ -4,7 +4,6 @@
 #define GROUP_MAX_MODULES 16
 /* Between repeats of a failed diagnostic, where the others run on request only. */
 #define RETEST_US (2 * US_PER_S)
-#define WIRES_RETEST_S 10
 
 void mc3377xc_schedule_checks(struct afe *afe)
 {
@@ -76,15 +75,23 @@ static void continue_round(struct afe *afe, uint64_t set, uint64_t deadline_us)
 	}
 }
 
-/* While an open wire keeps the string open, its repair must not wait for a slow round. */
 static uint64_t wires_period_us(const struct afe *afe)
 {
-	unsigned period_s = option(afe, OPT_OPEN_WIRE_PERIOD_S);
+	bool has_finding = false;
 
 	for (size_t i = 0; i < afe->n_devices; i++)
-		if (afe->devices[i].open_taps)
-			period_s = MIN(period_s, WIRES_RETEST_S);
-	return period_s * US_PER_S;
+		has_finding |= afe->devices[i].open_taps != 0;
+	return afe_check_period_us(option(afe, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S, has_finding);
+}
+
+static uint64_t others_interval_us(const struct afe *afe)
+{
+	bool has_finding = false;
+
+	for (size_t i = 0; i < afe->n_devices; i++)
+		for (enum check_id id = 0; id < CHECK_COUNT; id++)
+			has_finding |= has_failed(&afe->devices[i], id) || afe->devices[i].checks[id].misses;
+	return afe_check_period_us(option(afe, OPT_DIAGNOSTIC_INTERVAL_MS) * US_PER_MS, has_finding);
 }
 
 static void continue_wires(struct afe *afe, uint64_t set, uint64_t deadline_us)
@@ -102,8 +109,10 @@ static void continue_wires(struct afe *afe, uint64_t set, uint64_t deadline_us)
 
 void mc3377xc_run_due_check(struct afe *afe, uint64_t set, uint64_t deadline_us)
 {
-	uint64_t now = now_us(afe), interval_us = option(afe, OPT_DIAGNOSTIC_INTERVAL_MS) * US_PER_MS;
+	uint64_t now = now_us(afe), interval_us = others_interval_us(afe);
+	uint64_t pause_us = interval_us ? interval_us : RETEST_US;
 
+	afe->others.due_us = MIN(afe->others.due_us, now + pause_us);
 	afe->wires.due_us = MIN(afe->wires.due_us, now + wires_period_us(afe));
 	/* The wires come first, unless that has kept the others waiting for long. */
 	if (now >= afe->wires.due_us && now < afe->others.due_us + MAX(interval_us, US_PER_S)) {
@@ -113,7 +122,7 @@ void mc3377xc_run_due_check(struct afe *afe, uint64_t set, uint64_t deadline_us)
 	if (now < afe->others.due_us)
 		return;
 
-	afe->others.due_us = now + (interval_us ? interval_us : RETEST_US);
+	afe->others.due_us = now + pause_us;
 	afe->retest_next = !afe->retest_next || !interval_us;
 	if (!(afe->retest_next && retest(afe, set)) && interval_us)
 		continue_round(afe, set, deadline_us);

@@ -68,8 +68,11 @@ static int collect_open_wires(struct afe *afe, bool done)
 	afe_check_note(&afe->open_wire.check, afe->context, done);
 	if (done)
 		afe->open_wire.taps = regs[REG_RD_OPENH] | (regs[REG_RD_OPENL] & 1U) << 16;
-	else
-		afe->open_wire.due_us = MIN(afe->open_wire.due_us, mp2797_now_us(afe) + WIRES_RETRY_US);
+
+	uint64_t period_us = mp2797_option(afe->context->chain, OPT_OPEN_WIRE_PERIOD_S) * US_PER_S;
+	uint64_t pause_us = done ? afe_check_period_us(period_us, afe->open_wire.taps) : WIRES_RETRY_US;
+
+	afe->open_wire.due_us = MIN(afe->open_wire.due_us, mp2797_now_us(afe) + pause_us);
 	return 0;
 }
 

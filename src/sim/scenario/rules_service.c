@@ -243,7 +243,7 @@ static uint64_t return_us(const struct judge *judge, const struct string_evidenc
 	uint64_t try_ms =
 		(uint64_t)config->cooling_ms + config->precharge_timeout_ms + 2 * (uint64_t)config->precharge_ms;
 
-	return RETURN_US + RETURN_SCANS * judge->period_us + string->check_period_us +
+	return RETURN_US + RETURN_SCANS * judge->period_us +
 	       (judge->config->protection.retry_after_ms + try_ms * judge->config->n_strings) * US_PER_MS;
 }
 

@@ -5,7 +5,7 @@
 	.chip = "max17852", .min_cells = 3, .max_cells = 14, .temperature_pin = 0, .voltage_pin = 1, .input_pin = 2, \
 	.output_pin = 3, .cell_lsb_v = 0.001221, .stack_lsb_v = 0.01587, .pin_lsb_v = 0.000564, .die_lsb_c = 0.187, \
 	.shunt_lsb_v = 0.000141, .dead_man_ms = 2100, .open_wire_ms = 5500, .defect = "rom_crc", \
-	.check_hang = "switch_test_hangs"
+	.check_hang = "switch_test_hangs", .rare_checks = "diagnostics_period_s: 3600"
 
 static const struct conformance_link links[] = {
 	{ "max17852 on a UART", MAX17852, .bus = "{type: uart, device: /dev/ttyUSB0}", .max_modules = 32 },

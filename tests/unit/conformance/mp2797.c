@@ -5,7 +5,7 @@
 	.chip = "mp2797", .max_modules = 1, .min_cells = 7, .max_cells = 16, .temperature_pin = 3, .voltage_pin = 1, \
 	.input_pin = 2, .output_pin = 4, .cell_lsb_v = 0.00015259, .stack_lsb_v = 0.002441, .pin_lsb_v = 0.0001007, \
 	.die_lsb_c = 0.01481, .shunt_lsb_v = 3.05176e-6, .dead_man_ms = 100, .open_wire_ms = 7500, .alert_ms = 800, \
-	.defect = "otp_crc", .check_hang = "open_wire_hangs"
+	.defect = "otp_crc", .check_hang = "open_wire_hangs", .rare_checks = "open_wire_period_s: 3600"
 
 static const struct conformance_link links[] = {
 	{ "mp2797 on I2C with CRC", MP2797, .bus = "{type: i2c, device: /dev/i2c-1, crc: true}" },

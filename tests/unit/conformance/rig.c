@@ -14,7 +14,12 @@ const char *rig_yaml(const struct rig *rig, double overvoltage_v)
 	unsigned period_ms = rig->scan_period_ms ? rig->scan_period_ms : link->scan_period_ms;
 	const char *own_sensor = link->shunt_lsb_v > 0 ? "{type: afe, module: 1, shunt_ohm: 0.001}" : "{type: none}";
 	static char yaml[2048];
+	char keys[256] = "";
 
+	if (rig->options)
+		snprintf(keys, sizeof(keys), "options: {%s},", rig->options);
+	else if (link->chain_keys)
+		snprintf(keys, sizeof(keys), "%s,", link->chain_keys);
 	snprintf(yaml, sizeof(yaml),
 		 "version: 1\n"
 		 "name: conformance\n"
@@ -24,7 +29,7 @@ const char *rig_yaml(const struct rig *rig, double overvoltage_v)
 		 "strings:\n"
 		 "  - name: main\n"
 		 "    chains:\n"
-		 "      - {afe: %s, bus: %s, %s%s modules: [{count: %zu, cells: %zu,\n"
+		 "      - {afe: %s, bus: %s, %s modules: [{count: %zu, cells: %zu,\n"
 		 "          temperatures: [{input: %u, thermistor: ntc}],\n"
 		 "          aux: [{name: supply, pin: %u, type: voltage}, {name: door, pin: %u, type: input},\n"
 		 "                {name: fan, pin: %u, type: output}]}]}\n"
@@ -34,9 +39,8 @@ const char *rig_yaml(const struct rig *rig, double overvoltage_v)
 		 "  cell_overvoltage: {warn_v: 3.5, trip_v: %.3f, release_v: 3.45, delay_ms: %u}\n"
 		 "  cell_undervoltage: {warn_v: 2.9, trip_v: 2.7, release_v: 3.0, delay_ms: %u}\n"
 		 "balancing: {enabled: true}\n",
-		 period_ms ? period_ms : 100, link->chip, link->bus, link->chain_keys ? link->chain_keys : "",
-		 link->chain_keys ? "," : "", rig->n_modules, rig->n_cells, link->temperature_pin, link->voltage_pin,
-		 link->input_pin, link->output_pin,
+		 period_ms ? period_ms : 100, link->chip, link->bus, keys, rig->n_modules, rig->n_cells,
+		 link->temperature_pin, link->voltage_pin, link->input_pin, link->output_pin,
 		 rig->on_hwmon ? "{type: hwmon, device: /sys/class/hwmon/hwmon0}" : own_sensor, overvoltage_v,
 		 rig->cell_delay_ms, rig->cell_delay_ms);
 	return yaml;

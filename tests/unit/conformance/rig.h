@@ -20,6 +20,7 @@ struct rig {
 	unsigned cell_delay_ms; /* of the two cell voltage limits */
 	unsigned scan_period_ms;
 	bool on_hwmon;
+	const char *options; /* in place of the link's chain_keys */
 };
 
 /* The text is valid until the next call. */

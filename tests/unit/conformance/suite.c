@@ -360,6 +360,22 @@ static void wire_that_opened_while_the_host_was_down_shows_in_the_first_reading(
 	}
 }
 
+static void mended_wire_does_not_wait_for_a_rare_check(void **state)
+{
+	struct rig *rig = *state;
+
+	rig->options = rig->link->rare_checks;
+	struct bench *bench = rig_build(rig, MIN(rig->link->max_modules, 3), rig->link->max_cells);
+
+	bench_sim(bench, "wire %zu open", last_cell(rig) - 1);
+	bench_run_ms(bench, 20000);
+	assert_int_equal(last_module(rig)->open_taps, BIT(rig->n_cells - 1));
+
+	bench_sim(bench, "wire %zu ok", last_cell(rig) - 1);
+	bench_run_ms(bench, 7500);
+	rig_scan_healthy(rig);
+}
+
 static bool last_module_is_trusted(const struct rig *rig)
 {
 	return last_module(rig)->fresh && !(last_module(rig)->alarms & ALARM_SELF_TEST);
@@ -821,6 +837,7 @@ static int run_link(const struct conformance_link *link)
 		TEST(balancing_stops_by_itself_when_the_host_goes_quiet),
 		TEST(open_wire_is_named_by_its_tap_and_heals),
 		TEST(wire_that_opened_while_the_host_was_down_shows_in_the_first_reading),
+		TEST(mended_wire_does_not_wait_for_a_rare_check),
 		TEST(check_that_no_longer_completes_ends_the_trust_in_its_module),
 		TEST(cell_at_the_end_of_the_range_is_marked_or_raises_an_alarm),
 		TEST(open_or_shorted_thermistor_is_flagged_and_has_no_temperature),

@@ -22,9 +22,10 @@ struct conformance_link {
 	unsigned open_wire_ms; /* the longest that routine scanning of three modules takes to find an open wire */
 	unsigned alert_ms;     /* the longest that the alert line takes with the host silent; 0 if it needs the host */
 
-	const char *defect;	/* one of the model's, which the self-test must find, and its place if it needs one */
-	const char *check_hang; /* the defect that keeps the check of the wires from ever completing */
-	bool replies_unchecked; /* there is no checksum, so bit errors cannot be seen */
+	const char *defect;	 /* one of the model's, which the self-test must find, and its place if it needs one */
+	const char *check_hang;	 /* the defect that keeps the check of the wires from ever completing */
+	const char *rare_checks; /* the options that put the longest time between two checks */
+	bool replies_unchecked;	 /* there is no checksum, so bit errors cannot be seen */
 };
 
 /* Runs the suite once per row, and returns the number of failed tests. $CONFORMANCE selects tests by a pattern. */

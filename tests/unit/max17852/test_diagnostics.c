@@ -136,18 +136,6 @@ static void wire_that_is_open_at_the_start_shows_in_the_first_scan(UNUSED void *
 	}
 }
 
-static void mended_wire_does_not_wait_for_a_slow_round(UNUSED void **state)
-{
-	struct bench *bench = pack_new((struct pack){ .options = "diagnostics_period_s: 3600" });
-
-	bench_sim(bench, "wire 3 open");
-	bench_run_ms(bench, ROUND_MS);
-	assert_int_equal(bench->scan->modules[0].open_taps, BIT(3));
-	bench_sim(bench, "wire 3 ok");
-	bench_run_ms(bench, ROUND_MS);
-	assert_int_equal(bench->scan->modules[0].open_taps, 0);
-}
-
 static void module_whose_wires_could_not_be_checked_at_the_start_is_checked_before_it_counts(UNUSED void **state)
 {
 	struct bench *bench = pack_new((struct pack){ .count = 2 });
@@ -304,7 +292,6 @@ int diagnostic_tests(void)
 		TEST(spi_reports_its_own_clock_faults),
 		TEST(open_wire_is_named_at_every_tap_while_balancing),
 		TEST(wire_that_is_open_at_the_start_shows_in_the_first_scan),
-		TEST(mended_wire_does_not_wait_for_a_slow_round),
 		TEST(module_whose_wires_could_not_be_checked_at_the_start_is_checked_before_it_counts),
 		TEST(ripple_on_the_cells_fails_no_check),
 		TEST(wire_check_is_skipped_where_the_drop_is_too_small_to_see),

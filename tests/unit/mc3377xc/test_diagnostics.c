@@ -147,15 +147,15 @@ static void converters_that_are_flagged_or_hang_give_no_readings(UNUSED void **s
 	assert_contains(bench->scan->problem, "module 2 did not finish");
 }
 
-static void a_mended_wire_does_not_wait_for_a_slow_round(UNUSED void **state)
+static void a_repair_does_not_wait_for_a_slow_round(UNUSED void **state)
 {
-	build((struct pack){ .bus = ON_SPI, .modules = "{cells: 5}", .options = "open_wire_period_s: 3600" });
-	bench_sim(bench, "wire 3 open");
-	bench_run_ms(bench, 1000);
-	assert_int_equal(bench->scan->modules[0].open_taps, BIT(3));
-	bench_sim(bench, "wire 3 ok");
+	build((struct pack){ .options = "diagnostic_interval_ms: 3600000" });
+	bench_sim(bench, "chip 1 defect shunt_open");
+	bench_run_ms(bench, 20000);
+	assert_int_equal(bench->scan->modules[0].alarms, ALARM_SELF_TEST);
+	bench_sim(bench, "chip 1 repair shunt_open");
 	bench_run_ms(bench, 11000);
-	assert_int_equal(bench->scan->modules[0].open_taps, 0);
+	run_healthy_ms(300);
 }
 
 static void an_open_wire_or_shunt_shows_in_the_very_first_scan(UNUSED void **state)
@@ -291,7 +291,7 @@ int run_diagnostic_tests(void)
 		TEST(the_second_current_path_exposes_a_shunt_that_reads_nothing),
 		TEST(weak_supplies_of_the_mc33772c_trip_until_they_recover),
 		TEST(converters_that_are_flagged_or_hang_give_no_readings),
-		TEST(a_mended_wire_does_not_wait_for_a_slow_round),
+		TEST(a_repair_does_not_wait_for_a_slow_round),
 		TEST(an_open_wire_or_shunt_shows_in_the_very_first_scan),
 		TEST(a_module_that_turns_up_late_has_its_wires_checked_at_once),
 		TEST(a_thermal_shutdown_is_reported_once_the_chip_is_back),
