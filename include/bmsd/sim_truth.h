@@ -124,6 +124,8 @@ void sim_kill_host(struct sim *sim);
 #define SIM_WAIT_LEAD_US 5000
 typedef void sim_wait_hook(void *data, size_t string, size_t chain, uint64_t until_us);
 void sim_set_wait_hook(struct sim *sim, sim_wait_hook *hook, void *data);
+/* The time of the next command. No chain runs ahead past it, or quick steps of a script would be lost on a driver. */
+void sim_set_horizon(struct sim *sim, uint64_t horizon_us);
 
 struct sim_model;
 struct sim_chips;

@@ -37,7 +37,8 @@ static void settle(struct sim_chain *chain, uint64_t lead_us)
 
 	if (sim->real_time && own_us > pack_us + lead_us)
 		clock_sleep_us(sim->real_time, own_us - pack_us);
-	else if (!sim->real_time && sim->wait_hook && own_us > pack_us + SIM_WAIT_LEAD_US)
+	else if (!sim->real_time && sim->wait_hook &&
+		 own_us > CLAMP(sim->horizon_us, pack_us, pack_us + SIM_WAIT_LEAD_US))
 		sim->wait_hook(sim->wait_data, (size_t)(chain->string - sim->strings),
 			       (size_t)(chain - chain->string->chains), own_us);
 }

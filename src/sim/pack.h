@@ -134,6 +134,7 @@ struct sim {
 	atomic_bool stopping;
 	sim_wait_hook *wait_hook;
 	void *wait_data;
+	uint64_t horizon_us;
 
 	struct sim_string *strings, *strings_end;
 	struct sim_bus bus;

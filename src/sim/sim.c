@@ -211,6 +211,7 @@ int sim_new(const struct config *config, struct clock *real_time, uint64_t start
 	sim->real_time = real_time;
 	sim->now_us = real_time ? clock_now_us(real_time) : start_us;
 	sim->random = config->simulation.seed;
+	sim->horizon_us = NEVER_US;
 	sim_weather_init(sim);
 	sim->load_cycles = config->simulation.load == SIMULATED_LOAD_CYCLE;
 	sim->cycle_start_us = sim->now_us;
@@ -261,4 +262,9 @@ void sim_set_wait_hook(struct sim *sim, sim_wait_hook *hook, void *data)
 {
 	sim->wait_hook = hook;
 	sim->wait_data = data;
+}
+
+void sim_set_horizon(struct sim *sim, uint64_t horizon_us)
+{
+	sim->horizon_us = horizon_us;
 }

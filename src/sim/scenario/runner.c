@@ -197,6 +197,7 @@ void runner_step(struct runner *runner, uint64_t until_us)
 		cycle_us,
 	};
 
+	sim_set_horizon(runner->sim, until_us);
 	for (size_t i = 0; i < ARRAY_SIZE(due_us); i++)
 		until_us = MIN(until_us, due_us[i]);
 	if (cycle_us > 0)
