@@ -146,7 +146,6 @@
 #define OC1_DCHG_ENABLES (BIT(0) | BIT(3) | BIT(6)) /* monitor, interrupt and fault */
 #define OC2_DCHG_ENABLES (OC1_DCHG_ENABLES << 1)
 #define OC_CHG_ENABLES (OC1_DCHG_ENABLES << 2)
-#define OCFT_MONITORS GENMASK(2, 0)
 #define OCFT_ENABLES GENMASK(8, 0)
 #define CURRENT_INT_TYPES GENMASK(15, 12)
 #define REG_DSGOC_LIM 0x24

@@ -1,6 +1,6 @@
 /*
  * Carries out a demand for the MOSFETs. Any fault of the chip opens both, and with one on it caps its over-current
- * stages. So while the core bars a direction, whatever would stop the other keeps its monitor and loses its action.
+ * stages. So while the core bars a direction, whatever would stop the other loses its action.
  * The short-circuit stages and the watchdog always act. The order matters: off, suspend or arm, clear, on.
  */
 #include "afe/mp2797/state.h"
