@@ -87,6 +87,14 @@ static double stage_v(const struct string_limits *state, const struct limit_inpu
 	       (state->stage == STAGE_FLOAT ? charging->float_v : charging->absorption_v);
 }
 
+/* A string that joins others under charge must not pull their limit down to its own voltage, and pause the charger. */
+static double ramp_start_v(const struct string_limits *state, const struct limit_input *input, double target_v)
+{
+	double pack_v = known_or(input->snapshot->summary.limits.charge_voltage_v, 0);
+
+	return state->voltage_held ? fmax(state->voltage_v, fmin(pack_v, target_v)) : state->voltage_v;
+}
+
 /* Between the stages' voltages it always ramps. So it does near the top, but far from there it returns quickly. */
 static struct bound approach_stage(const struct string_limits *state, const struct limit_input *input)
 {
@@ -100,10 +108,12 @@ static struct bound approach_stage(const struct string_limits *state, const stru
 	if (!state->voltage_started)
 		return bound;
 
+	double from_v = ramp_start_v(state, input, target_v);
+
 	if (state->voltage_held && input->summary->cell_max_v < charging->absorption_v - INTERRUPTED_V)
 		rise_v = fmax(most_v, n_cells * (charging->absorption_v - limit_floor_v(input->config)) *
 					      input->step_s / charging->current_rise_s);
-	bound.value = clamp(target_v, state->voltage_v - most_v, state->voltage_v + rise_v);
+	bound.value = clamp(target_v, from_v - most_v, from_v + rise_v);
 	if (bound.value != target_v)
 		bound.reason.cause = CAUSE_RAMP;
 	return bound;
