@@ -46,12 +46,20 @@ static void end_try(const struct judge *judge, struct string_evidence *string)
 	/* A heartbeat relay ends the try of a dead daemon later than any daemon can know. */
 	bool died = mark_since(judge->died, tries->began.us, 0);
 
-	if (string->truth.closed[CONTACTOR_POSITIVE]) {
-		*tries = (struct tries){ 0 };
-	} else if (tries->heating && !(died && judge->died.us < tries->began.us + SAVING_US)) {
+	if (tries->heating && !(died && judge->died.us < tries->began.us + SAVING_US)) {
 		tries->n_failed++;
 		mark_if(&tries->failed, true, died ? judge->died.us : judge->now_us);
 	}
+}
+
+/* Without a feedback line, no daemon can tell a positive contactor that sticks open from one that has closed. */
+static bool has_passed(const struct string_evidence *string)
+{
+	const struct sim_string_truth *truth = &string->truth;
+
+	return truth->closed[CONTACTOR_POSITIVE] ||
+	       (truth->coil[CONTACTOR_POSITIVE] && !truth->coil[CONTACTOR_PRECHARGE] &&
+		!string->config->switching.contactors[CONTACTOR_POSITIVE].feedback.present);
 }
 
 static void judge_tries(struct judge *judge, struct string_evidence *string)
@@ -68,9 +76,8 @@ static void judge_tries(struct judge *judge, struct string_evidence *string)
 		begin_try(judge, string);
 	if (!trying && tries->began.set)
 		end_try(judge, string);
-	/* Behind a negative contactor that stays open, a precharge passes without having been a try. */
-	if (truth->closed[CONTACTOR_POSITIVE])
-		tries->n_failed = 0;
+	if (has_passed(string))
+		*tries = (struct tries){ 0 };
 	mark_while(&tries->began, trying, judge->now_us);
 	tries->heating = trying && truth->voltage_v - truth->load_v > UNFINISHED_SHARE * truth->voltage_v;
 }
