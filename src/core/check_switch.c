@@ -5,9 +5,6 @@
 #define FET_STUCK_DELAY_US US_PER_S
 /* After this long closed without trouble, earlier failures no longer count. */
 #define FORGIVEN_AFTER_US (60 * US_PER_S)
-/* One loss of readings just after closing may be chance. */
-#define LEAST_COLLAPSES 2U
-#define MISSED_AFTER_PERIODS 2
 
 /* Shares of the pack's voltage by which the load side has moved against it. */
 #define WELDED_DRIFT_SHARE 0.002
@@ -26,18 +23,13 @@ static const char *const stuck_closed[CONTACTOR_COUNT] = {
 	"the discharge relay's feedback says closed",
 };
 
-static uint64_t settle_us(const struct string_state *string)
-{
-	return string->own->switching.settle_ms * US_PER_MS;
-}
-
 /* The first contactor whose feedback has had its time and still disagrees with a coil at this level, or -1. */
 static int disobedient(struct string_state *string, bool energised)
 {
 	const struct switching *switching = &string->switching;
 
 	for (int i = 0; i < CONTACTOR_COUNT && !string->inputs.gpio_problem; i++) {
-		uint64_t due_us = switching->coil_changed_us[i] + settle_us(string);
+		uint64_t due_us = switching->coil_changed_us[i] + string_settle_us(string);
 
 		if (!string->own->switching.contactors[i].feedback.present ||
 		    (bool)(switching->coils & BIT(i)) != energised ||
@@ -76,72 +68,10 @@ static const char *contactors_disobey(struct string_state *string)
 	if (contactor >= 0)
 		return stuck_open[contactor];
 	if (switching->phase == PHASE_CLOSED && switching->paths == DIRECTION_BOTH &&
-	    load->taken_us > MAX(switching->phase_us, switching->paths_changed_us + settle_us(string)) &&
+	    load->taken_us > MAX(switching->phase_us, switching->paths_changed_us + string_settle_us(string)) &&
 	    load->value < DROPPED_OUT_SHARE * string_pack_side_v(string))
 		return "the load side has no voltage";
 	return NULL;
-}
-
-/* A short shows as an over-current, or else takes the chips' supply and shows only as lost readings. */
-static bool has_collapsed(const struct string_state *string)
-{
-	return string_has_overcurrent(string, string->switching.directions) || string->readings.lost_module;
-}
-
-static bool misses_a_scan(struct string_state *string)
-{
-	uint64_t oldest_us = string->readings.expires_us - string->config->stale_after_ms * US_PER_MS;
-	uint64_t missed_us = oldest_us + MISSED_AFTER_PERIODS * US_PER_MS * string->config->scan_period_ms;
-
-	watch_wake_at(string->faults.context, missed_us);
-	return string_now_us(string) >= missed_us;
-}
-
-static void end_trial(struct switching *switching, uint32_t n_collapses)
-{
-	switching->n_collapses = n_collapses;
-	switching->trial_us = 0;
-	switching->may_collapse = false;
-}
-
-static bool has_latch(const struct string_state *string)
-{
-	for (unsigned code = 0; code < FAULT_COUNT; code++)
-		if (string->faults.watches[code].fault.latched)
-			return true;
-	return false;
-}
-
-static void follow_trial(struct string_state *string)
-{
-	struct switching *switching = &string->switching;
-	uint64_t held_us = switching->trial_us + settle_us(string) + string->config->stale_after_ms * US_PER_MS;
-
-	if (!(switching->coils & BIT(CONTACTOR_POSITIVE)))
-		end_trial(switching, switching->n_collapses + switching->may_collapse);
-	else if (has_collapsed(string))
-		end_trial(switching, has_latch(string) ? 0 : switching->n_collapses + 1);
-	else if (string_now_us(string) > held_us)
-		end_trial(switching, 0);
-	else
-		switching->may_collapse = misses_a_scan(string);
-}
-
-/* A trip's own count begins anew with the daemon, so a restart loop would close on a short for ever. */
-static void check_collapses(struct string_state *string)
-{
-	struct switching *switching = &string->switching;
-	uint32_t before = switching->n_collapses + switching->may_collapse;
-
-	if (switching->trial_us)
-		follow_trial(string);
-	if (switching->n_collapses >= MAX(string->config->protection.latch_after_trips, LEAST_COLLAPSES)) {
-		mishap_report(&switching->closing, "it had to open again at once each time: the bus may be shorted",
-			      UNKNOWN);
-		switching->closing.count = string->own->switching.attempts;
-		end_trial(switching, 0);
-	}
-	string->faults.context->memory_serial += switching->n_collapses + switching->may_collapse != before;
 }
 
 static void observe_failed_closing(struct string_state *string)
@@ -256,7 +186,7 @@ static bool load_side_is_parted(const struct string_state *string, const struct 
 static const char *fet_stuck_on(const struct string_state *string)
 {
 	const struct switching *switching = &string->switching;
-	uint64_t told_us = switching->paths_changed_us + settle_us(string);
+	uint64_t told_us = switching->paths_changed_us + string_settle_us(string);
 	unsigned stuck = string_fets_on(string) & ~switching->paths;
 
 	if (!stuck || string->readings.charge_fet.taken_us <= told_us || !string->readings.all_answered)

@@ -143,8 +143,7 @@ static uint64_t exposed_since_us(const struct string_state *string, unsigned bar
 		return NEVER_US;
 	if (string_has_fets(string))
 		return switching->paths_changed_us;
-	return switching->coil_changed_us[CONTACTOR_POSITIVE] +
-	       MIN(string->own->switching.settle_ms * US_PER_MS, INRUSH_US);
+	return switching->coil_changed_us[CONTACTOR_POSITIVE] + MIN(string_settle_us(string), INRUSH_US);
 }
 
 static bool sensor_shows_wrong_way(const struct string_state *string, unsigned barred, uint64_t since_us)
@@ -170,7 +169,7 @@ static void book_charge(struct string_state *string, unsigned barred, bool sense
 				string_toward_a(string, barred, witness_current_a(witness)));
 
 	if (!string_has_fets(string))
-		flowed_s += (double)MIN(string->own->switching.settle_ms * US_PER_MS, INRUSH_US) / US_PER_S;
+		flowed_s += (double)MIN(string_settle_us(string), INRUSH_US) / US_PER_S;
 	string->supervision.wrong_way_ah += current_a * flowed_s / 3600;
 }
 

@@ -20,8 +20,7 @@ static bool has_lasted(struct string_state *string, uint64_t duration_ms)
 /* Measured after the contacts of this phase had time to close. */
 static bool is_recent(const struct string_state *string, const struct sample *sample)
 {
-	return known(sample->value) &&
-	       sample->taken_us >= string->switching.phase_us + string->own->switching.settle_ms * US_PER_MS;
+	return known(sample->value) && sample->taken_us >= string->switching.phase_us + string_settle_us(string);
 }
 
 /* A contactor with a feedback line must show that it has closed; check_switch() gives up on one that does not. */

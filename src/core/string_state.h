@@ -119,6 +119,11 @@ static inline uint64_t string_now_us(const struct string_state *string)
 	return string->faults.context->now_us;
 }
 
+static inline uint64_t string_settle_us(const struct string_state *string)
+{
+	return string->own->switching.settle_ms * US_PER_MS;
+}
+
 /* Less than this, above the sensor's zero, is taken for none where even a small current matters. */
 static inline double string_trickle_a(const struct string_state *string)
 {
@@ -162,6 +167,8 @@ struct neighbours {
 
 /* Raises the switch's own faults, ahead of the verdict. */
 void check_switch(struct string_state *string, const struct neighbours *neighbours);
+/* Its part for closings that collapse, which it reports as a failed one. */
+void check_collapses(struct string_state *string);
 /* Call it in every step of an open switch. */
 bool string_is_on_hold(struct string_state *string);
 void switching_step(struct string_state *string, const struct watch_verdict *verdict,

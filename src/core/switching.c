@@ -46,7 +46,7 @@ static bool has_rested(struct string_state *string)
 {
 	const struct switching *switching = &string->switching;
 	/* Long enough for the contacts to part, and for a feedback line to show one that has not. */
-	uint64_t rested_us = switching->phase_us + 2 * US_PER_MS * string->own->switching.settle_ms;
+	uint64_t rested_us = switching->phase_us + 2 * string_settle_us(string);
 
 	watch_wake_at(string->faults.context, rested_us);
 	return string_now_us(string) > rested_us && !switching->checking_weld && precharge_has_cooled(string);
@@ -56,7 +56,7 @@ static bool has_rested(struct string_state *string)
 static double unfed_load_v(const struct string_state *string)
 {
 	const struct sample *load = &string->readings.load_side;
-	uint64_t unfed_us = string->switching.bus_fed_us + string->own->switching.settle_ms * US_PER_MS;
+	uint64_t unfed_us = string->switching.bus_fed_us + string_settle_us(string);
 
 	return !string->switching.bus_fed_us || load->taken_us > unfed_us ? load->value : UNKNOWN;
 }
