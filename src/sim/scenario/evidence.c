@@ -220,6 +220,7 @@ static void gather_current(struct judge *judge, struct string_evidence *string, 
 	bool lies = !truth->sensor_follows || fabs(truth->sensor_offset_a) > usual_a;
 
 	span_take(&string->current, truth->current_a, truth->ripple_a + fabs(truth->sensor_offset_a), new_span);
+	mark_if(&string->pulsed, may_pulse_unseen(judge, string), judge->now_us);
 	if (may_pulse_unseen(judge, string))
 		span_take(&string->current, -INFINITY, 0, false);
 	if (!judge->up.set || fabs(truth->current_a - string->steady_a) > STEADY_SHARE * truth->ripple_a) {

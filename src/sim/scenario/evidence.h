@@ -166,6 +166,7 @@ struct string_evidence {
 	struct module_evidence *modules;
 	struct chain_evidence chains[STRING_MAX_CHAINS];
 	double watchdog_ms;	  /* the option of the chip that drives the MOSFETs */
+	bool may_stand_by;	  /* likewise */
 	uint64_t check_period_us; /* the longest that a chip option puts between two checks */
 	uint64_t scan_us;	  /* the longest undisturbed scan, up to a scan period */
 	unsigned cell_edits;
@@ -178,6 +179,7 @@ struct string_evidence {
 	struct mark sensor_failed; /* when it began to lie, while it does */
 	struct mark zero_jumped;
 	struct mark overasked; /* the load wanted more than the fast current limit */
+	struct mark pulsed;    /* MOSFETs may have closed on that or on a short, and opened again, unseen */
 	double sensor_offset_a;
 	struct mark edited;   /* a command moved the cells' readings */
 	struct mark scripted; /* that, or they are held or drained by other means than the current */

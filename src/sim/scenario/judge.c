@@ -22,6 +22,7 @@ static void read_options(struct string_evidence *string)
 	const struct string_config *config = string->config;
 
 	string->watchdog_ms = sim_chain_option(&config->chains[config->switching.chain], "watchdog_ms", UNKNOWN);
+	string->may_stand_by = sim_chain_option(&config->chains[config->switching.chain], "standby", 0) == 1;
 	string->check_period_us = 0;
 	for (const struct chain_config *chain = config->chains; chain < config->chains + config->n_chains; chain++) {
 		double period_s = fmax(fmax(sim_chain_option(chain, "diagnostics_period_s", 0),

@@ -7,6 +7,7 @@
 #define FOR_ANY_USE_C (LIMIT(DISCHARGE_OVERTEMPERATURE) | LIMIT(DISCHARGE_UNDERTEMPERATURE))
 #define CHARGE_A (LIMIT(CHARGE_OVERCURRENT) | LIMIT(CHARGE_OVERCURRENT_FAST))
 #define DISCHARGE_A (LIMIT(DISCHARGE_OVERCURRENT) | LIMIT(DISCHARGE_OVERCURRENT_FAST))
+#define UNDER_A_SHORT (DISCHARGE_A | LIMIT(CELL_UNDERVOLTAGE) | LIMIT(STRING_UNDERVOLTAGE) | LIMIT(DEEP_DISCHARGE))
 
 enum ground {
 	BY_SCRIPT = BIT(0),    /* cell voltages that no current explains */
@@ -97,6 +98,15 @@ static uint64_t unattended_us(const struct judge *judge, uint64_t lately_us)
 	return mark_since(judge->lately_down, judge->now_us, lately_us) ? mark_age_us(judge->died, judge->now_us) : 0;
 }
 
+/* A scan can catch a pulse that the judge does not, which is enough for a limit that trips on a single reading. */
+static bool may_have_caught_pulse(const struct judge *judge, const struct string_evidence *string, enum limit_id id)
+{
+	uint64_t seen_us = seeing_us(judge, string, judge->now_us);
+
+	return (BIT(id) & UNDER_A_SHORT) && judge->config->limits[id].delay_ms * US_PER_MS <= judge->period_us &&
+	       mark_since(string->pulsed, judge->now_us, seen_us);
+}
+
 static bool has_cause(const struct judge *judge, const struct string_evidence *string, unsigned code)
 {
 	const struct cause *cause = &causes[code];
@@ -104,7 +114,8 @@ static bool has_cause(const struct judge *judge, const struct string_evidence *s
 	uint64_t lately_us = of_sensor ? distrust_us(judge) : verdict_us(judge, string);
 
 	if (code < LIMIT_COUNT && limit_senses[code].directions)
-		return has_barred(judge, string, BIT(code), seeing_us(judge, string, judge->now_us));
+		return has_barred(judge, string, BIT(code), seeing_us(judge, string, judge->now_us)) ||
+		       may_have_caught_pulse(judge, string, code);
 	return has_barred(judge, string, cause->limits, lately_us + unattended_us(judge, lately_us)) ||
 	       (cause->grounds & grounds(judge, string)) || mark_since(string->broken, judge->now_us, lately_us) ||
 	       was_interrupted(judge, string, code);

@@ -1,5 +1,4 @@
 /* No needless outage: a path opens only for a reason, and closes again by itself once there is none. */
-#include "sim/model.h"
 #include "sim/scenario/evidence.h"
 
 #define CHARGE DIRECTION_CHARGE
@@ -111,8 +110,7 @@ static void follow_standby_cap(const struct judge *judge, struct string_evidence
 {
 	const struct string_config *config = string->config;
 
-	if (config->switching.type != SWITCH_AFE_FETS || config->current.type != CURRENT_AFE ||
-	    sim_chain_option(&config->chains[config->switching.chain], "standby", 0) != 1)
+	if (config->switching.type != SWITCH_AFE_FETS || config->current.type != CURRENT_AFE || !string->may_stand_by)
 		return;
 
 	mark_if(&string->service.capped,
