@@ -18,6 +18,9 @@
 #define LEAST_SHARE_OF_LEARNED 0.5
 /* How much larger than the earlier ones the answer to a step may be. */
 #define ANSWER_GAIN 1.15
+/* Of the answer to a pulse. Only very cold cells keep this much of it, beyond what their relaxation explains. */
+#define STAYING_SHARE 0.33
+#define RETURN_SMOOTHING_TIMES (2 * SETTLING_SMOOTHING_TIMES)
 /* After a step the cells go on by more than this share of it within seconds. */
 #define FOLLOWING_DRIFT_SHARE 0.1
 
@@ -57,6 +60,21 @@ static void judge_overshoot(struct witness *witness)
 
 	if (witness->since[direction - 1].at_us < before->at_us &&
 	    answer_v > ohm * fmax(ANSWER_GAIN * shown_a, to_zero_a / ANSWER_GAIN))
+		witness_doubt(witness, direction);
+}
+
+/* A sensor may also fail just after a step, and take it back. The cells then stay where the step has put them. */
+static void judge_return(struct witness *witness)
+{
+	const struct moment *before = &witness->step.before, *after = &witness->step.after, *now = &witness->now;
+	unsigned direction = after->current_a > before->current_a ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
+	double back_a = direction_sign(direction) * (after->current_a - now->current_a);
+	double stayed_v = direction_sign(direction) * (now->cell_v - before->cell_v) - witness_margin_v(witness) -
+			  witness_noise_v(witness) - before->stirred_v - now->stirred_v -
+			  witness_explained_v(witness, before, now, direction);
+
+	if (back_a >= STEP_C * witness->config->cell.capacity_ah && witness->since[direction - 1].at_us < now->at_us &&
+	    stayed_v > STAYING_SHARE * fmin(now->ohm, witness_learned_ohm(witness)) * back_a)
 		witness_doubt(witness, direction);
 }
 
@@ -172,6 +190,9 @@ void witness_judge_steps(struct witness *witness)
 	struct current_step *step = &witness->step;
 	const struct moment *now = &witness->now, *before = &witness->past[0][1];
 
+	if (step->after.at_us &&
+	    seconds_between(&step->after, now) < RETURN_SMOOTHING_TIMES * witness_smoothing_s(witness))
+		judge_return(witness);
 	if (step->began_us) {
 		if (fabs(now->current_a - step->before.current_a) >=
 		    fabs(step->after.current_a - step->before.current_a))

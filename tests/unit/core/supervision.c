@@ -170,6 +170,19 @@ static void no_lie_of_the_sensor_charges_a_frozen_pack(UNUSED void **state)
 	}
 }
 
+static void a_sensor_that_fails_just_after_a_step_is_not_believed_later(UNUSED void **state)
+{
+	for (int tenths = 5; tenths <= 50; tenths += 3) {
+		begin(ONE_CONTACTOR);
+		ask(20, tenths / 10.0);
+		w.gain = -0.1;
+		live_s(5);
+		freeze();
+		live_s(5);
+		assert_near(w.charged_ah, 0, 0);
+	}
+}
+
 static void a_deaf_charger_gets_little_in_a_day_and_latches_nothing(UNUSED void **state)
 {
 	for (int restarting = 0; restarting < 2; restarting++) {
@@ -306,6 +319,7 @@ int test_supervision(void)
 		CASE(without_supervision_the_contactor_stays_open_and_says_so),
 		CASE(the_second_mosfet_follows_the_current),
 		CASE(no_lie_of_the_sensor_charges_a_frozen_pack),
+		CASE(a_sensor_that_fails_just_after_a_step_is_not_believed_later),
 		CASE(a_deaf_charger_gets_little_in_a_day_and_latches_nothing),
 		CASE(a_current_that_keeps_turning_uses_up_the_second_mosfet),
 		CASE(tries_do_not_ratchet_a_full_cell_up),
