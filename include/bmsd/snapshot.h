@@ -40,6 +40,7 @@ struct string_snapshot {
 	unsigned supervised; /* enum direction: closed though barred, until current flows that way */
 	bool one_fet;	     /* one MOSFET is on, and the other will stay off whatever flows */
 	bool invites_charge; /* it is open, but about to close for a charger that is already at work */
+	bool waits_to_join;  /* it is open, and closes when a charger has brought the other strings to its voltage */
 	size_t n_modules, n_cells, n_temperatures, n_aux;
 	struct module_snapshot *modules;
 	double *cell_v, *temperature_c, *aux;

@@ -190,6 +190,8 @@ bool supervision_may_stay(const struct string_state *string, unsigned barred, co
 /* Whether the barred MOSFET would be turned on for a current the other way, and whether it is to be on now. */
 bool supervision_has_fet_on_call(const struct string_state *string, unsigned barred);
 bool supervision_wants_second_fet(const struct string_state *string, unsigned barred);
+/* Whether a try is due within the time that a slow charger needs to hear of it. */
+bool supervision_tries_soon(const struct string_state *string, unsigned barred);
 bool supervision_invites_charge(const struct string_state *string, const struct neighbours *neighbours);
 /* Raises the fault of a failed try, ahead of the verdict. */
 void supervision_check(struct string_state *string, unsigned barred_by_pack);

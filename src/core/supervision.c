@@ -87,11 +87,16 @@ bool supervision_wants_second_fet(const struct string_state *string, unsigned ba
 		       -faints * string_faint_a(string) - string->witness.current_jitter.value;
 }
 
+bool supervision_tries_soon(const struct string_state *string, unsigned barred)
+{
+	return is_possible(string, barred) && !overcurrent_stands(string) &&
+	       supervision_wait_us(string) <= INVITATION_US;
+}
+
 /* A charger that obeys is silent while its limit is zero, and a try is over before it hears of a new one. */
 bool supervision_invites_charge(const struct string_state *string, const struct neighbours *neighbours)
 {
 	return !string_has_fets(string) && string->supervision.barred == DIRECTION_DISCHARGE &&
 	       string->supervision.n_tries && string->switching.wanted && string->switching.phase < PHASE_CLOSED &&
-	       !neighbours->connected && is_possible(string, DIRECTION_DISCHARGE) && !overcurrent_stands(string) &&
-	       supervision_wait_us(string) <= INVITATION_US;
+	       !neighbours->connected && supervision_tries_soon(string, DIRECTION_DISCHARGE);
 }

@@ -15,6 +15,9 @@
 #define FORESIGHT_S 125.0
 /* The current has ended by the time a temperature trips. */
 #define STOP_AHEAD_K 0.5
+/* The bus is aimed this far into the upper half of a waiting string's window. The least current takes it on through. */
+#define JOIN_AIM_SHARE 0.5
+#define JOIN_LEAST_C 0.05
 #define SHARE_S 10.0
 #define SHARE_FROM_C 0.1
 
@@ -94,14 +97,21 @@ static double foreseen_a(const struct limit_input *input, double cell_v, double 
 	return room * input->config->cell.capacity_ah * S_PER_H / FORESIGHT_S;
 }
 
+/* Of a cell whose resistance is this multiple of the model's. */
+static double ohm_with_margin(const struct limit_input *input, double resistance)
+{
+	const double *tables = input->gauge->tracker.circuit.tables;
+	double ohm_ah =
+		tables[MODEL_OHMIC] + tables[MODEL_TRANSFER] + tables[MODEL_FIRST_LAG] + tables[MODEL_FIRST_LAG + 1];
+
+	return RESISTANCE_MARGIN * ohm_ah * resistance / input->config->cell.capacity_ah;
+}
+
 /* What flows now, plus what would use up the room that the extreme cell has left. */
 static void bound_by_cell(const struct limit_input *input, enum flow flow, struct bound *bound)
 {
 	const struct summary *summary = input->summary;
-	const double *tables = input->gauge->tracker.circuit.tables;
-	double ohm_ah =
-		tables[MODEL_OHMIC] + tables[MODEL_TRANSFER] + tables[MODEL_FIRST_LAG] + tables[MODEL_FIRST_LAG + 1];
-	double ohm = RESISTANCE_MARGIN * ohm_ah * input->gauge->most_resistance / input->config->cell.capacity_ah;
+	double ohm = ohm_with_margin(input, input->gauge->most_resistance);
 	double flowing_a = known_or(flow == FLOW_CHARGE ? summary->current_a : -summary->current_a, 0);
 	struct limit_reason reason = reason_cell_high(input);
 	double room_v = reason.limit - reason.value;
@@ -174,7 +184,26 @@ static void bound_by_switch(const struct limit_input *input, struct bound *bound
 			(struct limit_reason){ .cause = CAUSE_ONE_FET, .string = input->string });
 }
 
-static struct bound find_target(const struct limit_input *input, enum flow flow)
+/* A charger that starts at full current lifts the bus clean over a waiting string's window, and strands that string. */
+static void bound_by_joining(const struct string_limits *state, const struct limit_input *input, struct bound *bound)
+{
+	double window_v = input->config->protection.join_window_v;
+	double ohm = (double)input->gauge->n_cells * ohm_with_margin(input, fmax(input->gauge->resistance, 1));
+
+	for (size_t i = 0; i < input->snapshot->n_strings; i++) {
+		const struct string_snapshot *other = &input->snapshot->strings[i];
+
+		if (!other->waits_to_join || state->rested_v > other->summary.voltage_v + window_v)
+			continue;
+
+		double room_v = other->summary.voltage_v + JOIN_AIM_SHARE * window_v - input->summary->voltage_v;
+
+		tighten(bound, fmax(room_v / ohm, JOIN_LEAST_C * input->config->cell.capacity_ah),
+			(struct limit_reason){ .cause = CAUSE_JOINING, .string = (int)i });
+	}
+}
+
+static struct bound find_target(const struct string_limits *state, const struct limit_input *input, enum flow flow)
 {
 	struct bound bound = { configured_a(input->config, flow),
 			       { .cause = flow == FLOW_CHARGE ? CAUSE_MAX_CHARGE : CAUSE_MAX_DISCHARGE,
@@ -188,6 +217,8 @@ static struct bound find_target(const struct limit_input *input, enum flow flow)
 	bound_by_temperature(input, flow, &bound);
 	bound_by_cell(input, flow, &bound);
 	bound_by_charge(input, flow, &bound);
+	if (flow == FLOW_CHARGE)
+		bound_by_joining(state, input, &bound);
 	return bound;
 }
 
@@ -217,7 +248,7 @@ static double most_rise_a(const struct config *config, enum flow flow, double st
 void limit_currents(struct string_limits *state, const struct limit_input *input, struct operating_limits *ret)
 {
 	for (enum flow flow = 0; flow < FLOW_COUNT; flow++) {
-		state->targets[flow] = find_target(input, flow);
+		state->targets[flow] = find_target(state, input, flow);
 		ramp_current(&state->ramps[flow], state->targets[flow], most_rise_a(input->config, flow, input->step_s),
 			     flow, ret);
 	}
@@ -240,6 +271,19 @@ static size_t count_conducting(const struct snapshot *snapshot, enum flow flow)
 	return count;
 }
 
+/* A string that conducts one way only may stand above or below the bus, and then takes none of the next current. */
+static bool may_be_uneven(const struct snapshot *snapshot)
+{
+	bool one_way = false, both_ways = false;
+
+	for (const struct string_snapshot *string = snapshot->strings; string < snapshot->strings + snapshot->n_strings;
+	     string++) {
+		one_way |= string->charge_closed != string->discharge_closed;
+		both_ways |= string->charge_closed && string->discharge_closed;
+	}
+	return one_way && both_ways;
+}
+
 /* Kept as a multiple of an even share, so that it holds when a string comes or goes. */
 static void measure_shares(struct string_limits *strings, const struct config *config, const struct snapshot *snapshot,
 			   double step_s)
@@ -247,9 +291,11 @@ static void measure_shares(struct string_limits *strings, const struct config *c
 	double pack_a = snapshot->summary.current_a;
 	double count = (double)count_conducting(snapshot, pack_a > 0 ? FLOW_CHARGE : FLOW_DISCHARGE);
 	bool telling = count > 1 && fabs(pack_a) > SHARE_FROM_C * config->cell.capacity_ah * count;
+	double assumed = may_be_uneven(snapshot) ? (double)snapshot->n_strings : 1;
 
 	for (size_t i = 0; i < snapshot->n_strings; i++) {
-		double share = telling ? clamp(snapshot->strings[i].summary.current_a / pack_a * count, 1, count) : 1;
+		double share =
+			telling ? clamp(snapshot->strings[i].summary.current_a / pack_a * count, 1, count) : assumed;
 
 		strings[i].share = between(strings[i].share, known_or(share, 1), fmin(step_s / SHARE_S, 1));
 	}

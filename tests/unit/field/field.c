@@ -59,6 +59,7 @@ static const struct script {
 	{ "short-without-precharge", .needs_contactor = true, .no_precharge = true },
 	{ "slow-charger", LFP_ON_MOSFETS },
 	{ "stranded-string", LFP_ON_A_CONTACTOR, .two_strings = true },
+	{ "string-joins-at-sunrise", LFP_ON_A_CONTACTOR, .two_strings = true },
 	{ "string-joins-under-charge", LFP_ON_A_CONTACTOR, .two_strings = true },
 	{ "thermostat" },
 	{ "unseen-standby-drain", LFP_ON_MOSFETS },
