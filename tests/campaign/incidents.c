@@ -14,7 +14,6 @@
 #define LASTING_DEFECT_PERCENT 30
 #define LASTING_DEFECT_S 110.0
 #define LASTING_DEFECT_SCANS 100
-#define SLOW_SCAN_MS 500
 
 #define SIM(plot, at_s, format, ...) plot_add(plot, at_s, "sim: string %s " format, (plot)->string->name, __VA_ARGS__)
 
@@ -44,12 +43,14 @@ static void cell_flicker(struct plot *plot)
 	double trip_v = plot->config->limits[LIMIT_CELL_OVERVOLTAGE].trip, at_s = plot->from_s;
 	/* Either around the limit, or in pulses between which even the warning ends. */
 	bool pulses = dice_percent(plot->dice, 50);
+	double delay_s = plot->config->limits[LIMIT_CELL_OVERVOLTAGE].delay_ms / 1e3;
 	double past_s = dice_real(plot->dice, 0.2, 0.9), inside_s = pulses + dice_real(plot->dice, 0.1, 0.5);
 
 	/* First long enough for a warning, which then ends while the trip's delay is running. */
 	if (pulses) {
 		SIM(plot, at_s, "cell %u voltage %.3f", plot->cell, trip_v - 0.01);
-		at_s += plot->config->limits[LIMIT_CELL_OVERVOLTAGE].delay_ms / 1e3 + 0.2;
+		at_s += delay_s + 0.2;
+		past_s = fmax(past_s, delay_s * dice_real(plot->dice, 0.6, 0.85));
 	}
 	for (unsigned i = 0; i < 8; i++) {
 		SIM(plot, at_s, "cell %u voltage %.3f", plot->cell, trip_v + 0.01);
@@ -285,9 +286,10 @@ static bool may_short_bus(const struct config *config)
 static void bad_bus(struct plot *plot)
 {
 	static const char *const kinds[] = { "short", "loaded", "capacitor 50", "decay 100" };
-	size_t first = !may_short_bus(plot->config);
+	size_t first = !may_short_bus(plot->config), kind = first + dice_index(plot->dice, ARRAY_SIZE(kinds) - first);
 
-	plot_add(plot, plot->from_s, "sim: bus %s", kinds[first + dice_index(plot->dice, ARRAY_SIZE(kinds) - first)]);
+	plot->has_short |= kind == 0;
+	plot_add(plot, plot->from_s, "sim: bus %s", kinds[kind]);
 	plot_add(plot, plot->to_s, "sim: bus ok");
 }
 
@@ -348,6 +350,7 @@ static void insisting_on_short(struct plot *plot)
 	}
 
 	add_to_running(plot, plot->from_s, "command: disconnect");
+	plot->has_short = true;
 	plot_add(plot, at_s, "sim: bus short");
 	for (unsigned rest = config->attempts + 3; rest > 0; rest--) {
 		add_to_running(plot, at_s, "command: connect");
@@ -358,9 +361,6 @@ static void insisting_on_short(struct plot *plot)
 			add_to_running(plot, at_s, "command: disconnect");
 	}
 	plot_add(plot, at_s, "sim: bus ok");
-	/* No fuse is simulated, so with slow scans even the few closings that are allowed can drain the cells. */
-	for (size_t i = 0; i < plot->config->n_strings && plot->config->scan_period_ms >= SLOW_SCAN_MS; i++)
-		plot_add(plot, at_s, "sim: string %s cell all soc 50", plot->config->strings[i].name);
 	add_to_running(plot, at_s, "command: connect");
 }
 
@@ -401,6 +401,16 @@ static void hasty_clearing(struct plot *plot)
 	add_to_running(plot, plot->from_s, "command: clear-faults");
 	add_to_running(plot, plot->to_s, "command: clear-faults");
 	add_to_running(plot, plot->to_s, "command: connect");
+}
+
+static void clearing_a_dead_cell(struct plot *plot)
+{
+	const struct limit_config *limit = &plot->config->limits[LIMIT_DEEP_DISCHARGE];
+	double clear_s = plot->from_s + limit->delay_ms / 1e3 + dice_real(plot->dice, 0.5, 3);
+
+	SIM(plot, plot->from_s, "cell %u voltage %.4f", plot->cell, limit->trip - excess(plot, 0.04, 0.3));
+	add_to_running(plot, clear_s, "command: clear-faults");
+	SIM(plot, clear_s + 1, "cell %u free", plot->cell);
 }
 
 static void forced_balancing(struct plot *plot)
@@ -453,6 +463,7 @@ static incident *const faults[] = {
 	cell_excursion,
 	cell_excursion,
 	cell_flicker,
+	clearing_a_dead_cell,
 	temperature_excursion,
 	temperature_excursion,
 	hot_die,

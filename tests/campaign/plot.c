@@ -94,8 +94,12 @@ static void write_recovery(const struct plot *plot, FILE *out)
 {
 	const struct config *config = plot->config;
 
-	for (size_t i = 0; i < config->n_strings; i++)
+	for (size_t i = 0; i < config->n_strings; i++) {
 		write_cooling(&config->strings[i], config->simulation.temperature_c, out);
+		/* No fuse is simulated, so a short can drain the cells through a weld, or between slow scans. */
+		if (plot->has_short)
+			fprintf(out, "  - sim: string %s cell all soc 50\n", config->strings[i].name);
+	}
 	fputs("  - sim: load off\n  - expect: {published: {valid: true}}\n", out);
 	fprintf(out, "    within_s: %d\n", RECOVER_WITHIN_S);
 	/* Long enough for a hung transfer to end, and for a failed diagnostic to have its turn again. */

@@ -17,7 +17,7 @@ struct plot {
 	const struct config *config;
 	struct entry entries[MOST_ENTRIES];
 	size_t n_entries;
-	bool healthy, has_defect;
+	bool healthy, has_defect, has_short;
 	double down_from_s, down_to_s; /* the daemon does not run between these */
 
 	/* Of the incident at hand. */

@@ -11,6 +11,7 @@
 /* More than the judge allows for a return to service. */
 #define RETURN_S 100.0
 #define RETURN_SCANS 70
+#define RESTING_SCANS 3
 
 enum bar { BAR_FROST, BAR_HEAT, BAR_FULL, BAR_FLAT, BAR_COUNT };
 
@@ -119,7 +120,8 @@ static void end_saga(struct plot *plot, double at_s)
 	plot_add(plot, at_s, "sim: charger off");
 	plot_add(plot, at_s, "sim: load off");
 	set_all_strings(plot, at_s, "temperature all", plot->config->simulation.temperature_c);
-	set_all_strings(plot, at_s, "cell all soc", 50);
+	/* Not at the same moment, or the jump could cancel the cells' answer to the end of the load. */
+	set_all_strings(plot, at_s + scans_s(plot, RESTING_SCANS), "cell all soc", 50);
 	plot_add(plot, at_s + RETURN_S + scans_s(plot, RETURN_SCANS), "wait_s: 0");
 }
 
