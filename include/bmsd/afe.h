@@ -41,10 +41,10 @@ struct afe_chip {
 	bool may_have_no_cells;
 	bool has_bus_bars;
 	uint16_t (*default_channels)(unsigned n_cells);
-	uint16_t temperature_pins;	    /* bit n is pin n of the data sheet */
-	uint16_t aux_pins[AUX_TYPE_COUNT];  /* the same, for each use */
-	bool temperature_pins_apart;	    /* NTC n and GPIO n are different pins */
-	double cell_range_v, stack_range_v; /* a reading this high is at the end of the range */
+	uint16_t temperature_pins;			 /* bit n is pin n of the data sheet */
+	uint16_t aux_pins[AUX_TYPE_COUNT];		 /* the same, for each use */
+	bool temperature_pins_apart;			 /* NTC n and GPIO n are different pins */
+	double cell_range_v, stack_range_v, pin_range_v; /* a reading this high is at the end of the range */
 	/* The largest shunt voltage it measures with these options; NULL without a current channel. */
 	double (*shunt_range_v)(const struct chain_config *chain);
 	bool has_fets, has_shutdown_pin, has_reset_pin;

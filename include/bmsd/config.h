@@ -274,3 +274,10 @@ struct config {
 	struct node *source;	   /* the file as it was read, for deriving a changed configuration; may be NULL */
 	char directory[PATH_SIZE]; /* of that file */
 };
+
+/* The most that the limits let a string reach. */
+static inline double string_highest_v(const struct config *config, const struct string_config *string)
+{
+	return fmin((double)string->n_cells * config->limits[LIMIT_CELL_OVERVOLTAGE].trip,
+		    config->limits[LIMIT_STRING_OVERVOLTAGE].trip);
+}

@@ -165,8 +165,23 @@ static void note_duration(uint64_t *usual_us, uint64_t duration_us)
 	*usual_us = *usual_us ? MIN(duration_us, *usual_us + *usual_us / CREEP_DIVISOR + 1) : duration_us;
 }
 
-static void mark_clipped(const struct chain_config *config, struct chain_scan *scan)
+/* A divider that spans the string gets to its end only when broken, and would pass for a precharge that is done. */
+static void drop_clipped_sides(const struct afe_context *context, const struct module_config *config,
+			       struct module_scan *module)
 {
+	for (size_t i = 0; i < config->n_aux; i++) {
+		double range_v = context->chain->chip->pin_range_v * config->aux[i].scale;
+
+		if (config->aux[i].role != AUX_ROLE_NONE && module->aux[i] >= range_v &&
+		    range_v > string_highest_v(context->config, context->string))
+			module->aux[i] = UNKNOWN;
+	}
+}
+
+static void mark_clipped(const struct afe_context *context, struct chain_scan *scan)
+{
+	const struct chain_config *config = context->chain;
+
 	for (size_t i = 0; i < config->n_modules; i++) {
 		struct module_scan *module = &scan->modules[i];
 
@@ -174,6 +189,7 @@ static void mark_clipped(const struct chain_config *config, struct chain_scan *s
 			if (module->cell_v[cell] >= config->chip->cell_range_v)
 				module->cells_clipped |= BIT(cell);
 		module->stack_clipped = module->stack_v >= config->chip->stack_range_v;
+		drop_clipped_sides(context, &config->modules[i], module);
 	}
 }
 
@@ -184,7 +200,7 @@ static void scan_chips(struct afe_chain *chain, const struct chain_demand *deman
 	if (r >= 0) {
 		scan->taken_us = clock_now_us(chain->context.clock);
 		r = chain->driver->scan(chain->afe, demand, scan, &chain->failure);
-		mark_clipped(chain->context.chain, scan);
+		mark_clipped(&chain->context, scan);
 	}
 	if (r < 0) {
 		afe_scan_problem(scan, "%s", chain->failure.text);

@@ -44,6 +44,20 @@ static void check_chip(struct loader *loader, const struct string_config *string
 			    chip->name, string->n_cells, (double)string->n_cells * chip->cell_range_v);
 }
 
+static void check_dividers(struct loader *loader, const struct node *map, const struct string_config *string,
+			   const struct chain_config *chain)
+{
+	double highest_v = string_highest_v(loader->config, string);
+
+	for (const struct module_config *module = chain->modules; module < chain->modules + chain->n_modules; module++)
+		for (const struct aux_config *aux = module->aux; aux < module->aux + module->n_aux; aux++)
+			if (aux->role != AUX_ROLE_NONE && chain->chip->pin_range_v * aux->scale <= highest_v)
+				loader_warn(loader, map,
+					    "the input '%s' reads only up to %.1f V, and the string may reach %.1f V, "
+					    "where the checks of precharge and welds go wrong; fit a larger divider",
+					    aux->name, chain->chip->pin_range_v * aux->scale, highest_v);
+}
+
 void ranges_check(struct loader *loader)
 {
 	const struct string_config *string = loader->config->strings;
@@ -51,9 +65,13 @@ void ranges_check(struct loader *loader)
 	for (EACH_CHILD(map, node_get(loader->root, "strings"))) {
 		if (string->current.type == CURRENT_HWMON)
 			check_hwmon(loader, node_get(map, "current"), &string->current);
-		for (size_t i = 0; i < string->n_chains; i++)
-			if (string->chains[i].chip->cell_range_v > 0)
-				check_chip(loader, string, string->chains[i].chip);
+		for (const struct chain_config *chain = string->chains; chain < string->chains + string->n_chains;
+		     chain++) {
+			if (chain->chip->cell_range_v > 0)
+				check_chip(loader, string, chain->chip);
+			if (chain->chip->pin_range_v > 0)
+				check_dividers(loader, map, string, chain);
+		}
 		string++;
 	}
 }

@@ -196,6 +196,7 @@ const struct afe_chip max17852_chip = {
 	.aux_pins = { ALL_PINS, ALL_PINS, ALL_PINS, ALL_PINS, ALL_PINS },
 	.cell_range_v = CELL_RANGE_V * TOP_OF_RANGE,
 	.stack_range_v = BLOCK_RANGE_V * TOP_OF_RANGE,
+	.pin_range_v = REFERENCE_V * TOP_OF_RANGE,
 	.shunt_range_v = shunt_range_v,
 	.has_shutdown_pin = true,
 	.alert_pin_active_low = true,

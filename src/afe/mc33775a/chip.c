@@ -266,6 +266,7 @@ const struct afe_chip mc33775a_chip = {
 	.temperature_pins = ALL_PINS,
 	.aux_pins = { ALL_PINS, ALL_PINS, ALL_PINS, ALL_PINS, ALL_PINS },
 	.cell_range_v = ASSUMED_CLAMPED_CODE * CELL_LSB_V * TOP_OF_RANGE,
+	.pin_range_v = ASSUMED_CLAMPED_CODE * CELL_LSB_V * TOP_OF_RANGE,
 	.stack_range_v = ASSUMED_CLAMPED_CODE * MODULE_LSB_V * TOP_OF_RANGE,
 	.alert_pin_active_low = true,
 	.options = options,

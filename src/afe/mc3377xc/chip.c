@@ -352,7 +352,7 @@ static uint16_t mc33771c_channels(unsigned n_cells)
 	.default_speed_hz = { [BUS_SPI] = SPI_DEFAULT_HZ, [BUS_TPL] = TPL_HZ }, \
 	.max_speed_hz = { [BUS_SPI] = SPI_MAX_HZ, [BUS_TPL] = TPL_HZ }, .temperature_pins = ALL_PINS, \
 	.aux_pins = { ALL_PINS, ALL_PINS, ALL_PINS, ALL_PINS, ALL_PINS }, .shunt_range_v = mc3377xc_shunt_range_v, \
-	.cell_range_v = MEAS_VALUE * CELL_LSB_V * TOP_OF_RANGE, \
+	.cell_range_v = MEAS_VALUE * CELL_LSB_V * TOP_OF_RANGE, .pin_range_v = MEAS_VALUE * CELL_LSB_V * TOP_OF_RANGE, \
 	.stack_range_v = MEAS_VALUE * STACK_LSB_V * TOP_OF_RANGE, .has_reset_pin = true, .options = options, \
 	.n_options = OPT_COUNT, .commands = commands, .n_commands = COMMAND_COUNT, .check = check, \
 	.driver = &mc3377xc_driver

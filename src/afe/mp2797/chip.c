@@ -307,6 +307,7 @@ const struct afe_chip mp2797_chip = {
 	.temperature_pins_apart = true,
 	.cell_range_v = CELL_SCALE_V * TOP_OF_RANGE,
 	.stack_range_v = PACK_SCALE_V * TOP_OF_RANGE,
+	.pin_range_v = GPIO_SCALE_V * TOP_OF_RANGE,
 	.shunt_range_v = shunt_range_v,
 	.has_fets = true,
 	/* Its over-current stages drop to 17.5 mV, and are good to 15 %. */

@@ -22,6 +22,17 @@
 	"    switch: {type: afe-fets}\n"
 #define ON_HWMON(keys) PACK "    current: {type: hwmon, device: /sys/class/hwmon/hwmon0" keys "}\n"
 #define ON_CHIP PACK "    current: {type: afe, shunt_ohm: 0.0002}\n"
+#define WITH_LOAD_SIDE(chip, scale) \
+	"version: 1\n" \
+	"name: test\n" \
+	"cell: {profile: lfp, capacity_ah: 100}\n" \
+	"strings:\n" \
+	"  - chains:\n" \
+	"      - afe: " chip "\n" \
+	"        bus: {type: spi, device: /dev/spidev0.0}\n" \
+	"        modules: [{cells: 8, aux: [{name: load, pin: 1, type: voltage, role: load_voltage, scale: " scale \
+	"}]}]\n" \
+	"    switch: {type: contactors, positive: {chip: gpiochip0, line: 1}}\n"
 
 static char directory[] = "/tmp/bmsd-hwmon-XXXXXX";
 
@@ -110,12 +121,32 @@ static void crests_beyond_the_range_count_once_the_mean_is_in_doubt(UNUSED void 
 	}
 }
 
+static void load_side_behind_a_broken_divider_is_unknown(UNUSED void **state)
+{
+	static const char *const chips[] = { "mp2797", "mc33771c", "mc33775a", "max17852" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(chips); i++) {
+		struct bench *bench = bench_new(WITH_LOAD_SIDE("%s", "15"), chips[i]);
+
+		bench_sim(bench, "aux load 29");
+		bench_run_ms(bench, 1000);
+		assert_near(bench->scan->modules[0].aux[0], 29, 0.05);
+		bench_sim(bench, "aux load 400");
+		bench_run_ms(bench, 300);
+		assert_true(bench->scan->modules[0].fresh);
+		assert_false(known(bench->scan->modules[0].aux[0]));
+		bench_free(bench);
+	}
+}
+
 static void what_a_sensor_or_chip_cannot_do_is_warned_of(UNUSED void **state)
 {
 	static const struct {
 		const char *yaml, *warning;
 	} cases[] = {
 		{ ON_CHIP, NULL },
+		{ WITH_LOAD_SIDE("mp2797", "9"), NULL },
+		{ WITH_LOAD_SIDE("mp2797", "8"), "'load' reads only up to 26.4 V, and the string may reach 29.2 V" },
 		{ ON_HWMON(", shunt_ohm: 0.001, range_a: 81"), NULL },
 		{ ON_HWMON(", range_a: 819"), "add shunt_ohm" },
 		{ ON_HWMON(", shunt_ohm: 0.0001"), "add range_a" },
@@ -144,6 +175,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(hwmon_reading_is_rescaled_by_the_shunt_that_the_kernel_assumes),
 		cmocka_unit_test(crests_beyond_the_range_count_once_the_mean_is_in_doubt),
+		cmocka_unit_test(load_side_behind_a_broken_divider_is_unknown),
 		cmocka_unit_test(what_a_sensor_or_chip_cannot_do_is_warned_of),
 	};
 
