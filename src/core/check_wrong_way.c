@@ -134,6 +134,11 @@ void supervision_forgive(struct string_state *string)
 	string->supervision.n_tries = 0;
 }
 
+static uint64_t inrush_us(const struct string_state *string)
+{
+	return string_has_fets(string) ? 0 : MIN(string_settle_us(string), INRUSH_US);
+}
+
 /* When the barred direction began to conduct, and the inrush was over; NEVER_US while it does not. */
 static uint64_t exposed_since_us(const struct string_state *string, unsigned barred)
 {
@@ -143,7 +148,7 @@ static uint64_t exposed_since_us(const struct string_state *string, unsigned bar
 		return NEVER_US;
 	if (string_has_fets(string))
 		return switching->paths_changed_us;
-	return switching->coil_changed_us[CONTACTOR_POSITIVE] + MIN(string_settle_us(string), INRUSH_US);
+	return switching->coil_changed_us[CONTACTOR_POSITIVE] + inrush_us(string);
 }
 
 static bool sensor_shows_wrong_way(const struct string_state *string, unsigned barred, uint64_t since_us)
@@ -160,16 +165,16 @@ static bool sensor_shows_wrong_way(const struct string_state *string, unsigned b
 				   string_faint_a(string) + witness->current_jitter.value);
 }
 
-/* Whichever of the two witnesses says more is believed. */
-static void book_charge(struct string_state *string, unsigned barred, bool sensed)
+/* Whichever of the two witnesses says more is believed. Neither can have missed more than the switch has conducted. */
+static void book_charge(struct string_state *string, unsigned barred, bool sensed, uint64_t since_us)
 {
 	const struct witness *witness = &string->witness;
-	double flowed_s = 1.5 * string->config->scan_period_ms / 1e3 + (sensed ? 0 : witness_delay_s(witness));
+	double exposed_s = fmax((double)string_now_us(string) - (double)since_us, 0) / US_PER_S;
+	double unseen_s = sensed ? 0 : fmin(witness_delay_s(witness), exposed_s);
+	double flowed_s = 1.5 * string->config->scan_period_ms / 1e3 + (double)inrush_us(string) / US_PER_S + unseen_s;
 	double current_a = fmax(fmax(string_toward_a(string, barred, string->readings.current.value), 0),
 				string_toward_a(string, barred, witness_current_a(witness)));
 
-	if (!string_has_fets(string))
-		flowed_s += (double)MIN(string_settle_us(string), INRUSH_US) / US_PER_S;
 	string->supervision.wrong_way_ah += current_a * flowed_s / 3600;
 }
 
@@ -204,7 +209,7 @@ static const char *find_wrong_way(struct string_state *string, unsigned barred, 
 	if (!sensed && !hidden && !worse)
 		return NULL;
 
-	book_charge(string, barred, sensed);
+	book_charge(string, barred, sensed, since_us);
 	/* A MOSFET follows each turn of the current without dropping any, so there that alone is no failure. */
 	if (!string_has_fets(string) || hidden || worse)
 		count_try(string, barred,

@@ -133,10 +133,13 @@ void precharge_count(struct string_state *string, enum switch_phase next)
 	struct switching *switching = &string->switching;
 	uint32_t before = switching->n_tries;
 	bool heats = string_has_contactor(string, CONTACTOR_PRECHARGE);
+	/* Current the wrong way can end a closing before its time, and shows that the precharge was over. */
+	bool passed = next == PHASE_CLOSED || (switching->phase == PHASE_CLOSING_POSITIVE &&
+					       watch_tripped(&string->faults, FAULT_WRONG_WAY_CURRENT));
 
 	if (next == PHASE_PRECHARGING && heats)
 		switching->n_tries++;
-	else if (next == PHASE_CLOSED)
+	else if (passed)
 		switching->n_tries = 0;
 	else if (next == PHASE_OPEN && heats &&
 		 (switching->phase == PHASE_PRECHARGING || switching->phase == PHASE_CLOSING_POSITIVE))

@@ -262,13 +262,18 @@ static bool conducts(const struct string_snapshot *string, enum flow flow)
 	return flow == FLOW_CHARGE ? string->charge_closed || string->invites_charge : string->discharge_closed;
 }
 
+/* Strings that invite a charger close one at a time, so the first of them gets all that it sends. */
 static size_t count_conducting(const struct snapshot *snapshot, enum flow flow)
 {
 	size_t count = 0;
+	bool invited = false;
 
-	for (size_t i = 0; i < snapshot->n_strings; i++)
-		count += conducts(&snapshot->strings[i], flow);
-	return count;
+	for (const struct string_snapshot *string = snapshot->strings; string < snapshot->strings + snapshot->n_strings;
+	     string++) {
+		invited |= conducts(string, flow) && string->invites_charge;
+		count += conducts(string, flow) && !string->invites_charge;
+	}
+	return MAX(count, (size_t)invited);
 }
 
 /* A string that conducts one way only may stand above or below the bus, and then takes none of the next current. */

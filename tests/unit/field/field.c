@@ -41,14 +41,16 @@ static const struct pack {
 static const struct script {
 	const char *name;
 	const struct pack *at_usual_pace; /* if it takes hours: the one pack that is not scanned slowly */
-	bool needs_contactor, needs_chain, no_precharge, two_strings, large_shunt;
+	bool needs_contactor, needs_lone_contactor, needs_chain, no_precharge, two_strings, large_shunt;
 } scripts[] = {
 	{ "another-cell-holds-the-trip" },
 	{ "dead-sensor-in-frost" },
 	{ "flat-pack-wakes", LFP_ON_A_CONTACTOR },
+	{ "flat-strings-wake", .needs_lone_contactor = true, .two_strings = true },
 	{ "frost-and-deaf-charger" },
 	{ "frost-and-kettle", .large_shunt = true },
 	{ "frost-in-the-night" },
+	{ "full-pack-and-deaf-charger" },
 	{ "mains-ripple" },
 	{ "motor-start" },
 	{ "motor-start-in-frost" },
@@ -176,6 +178,7 @@ static void demo(UNUSED void **state)
 static bool applies(const struct script *script, const struct pack *pack)
 {
 	return !(script->needs_contactor && pack->switch_kind == MOSFETS) &&
+	       !(script->needs_lone_contactor && pack->switch_kind != CONTACTOR) &&
 	       !(script->needs_chain && pack->chip == MP2797);
 }
 
