@@ -76,11 +76,12 @@ static void run(unsigned high, unsigned low)
 	struct fiber *fiber = (struct fiber *)(uintptr_t)((uint64_t)high << 32 | low);
 
 	while (!fiber->stopping) {
+		fiber->idle = false;
 		work(fiber);
 		fiber->idle = !fiber->scan_due && !fiber->switch_due && !fiber->stopping;
 		fiber_wait_until(fiber, fiber->idle ? NEVER_US : 0);
-		fiber->idle = false;
 	}
+	fiber->idle = false;
 	afe_chain_free(fiber->chain);
 	fiber_wait_until(fiber, clock_now_us(fiber->clock));
 	fiber->chain = NULL;
