@@ -48,12 +48,21 @@ static int write_command(struct afe *afe, unsigned command)
 	return r;
 }
 
+/* The bit that keeps one MOSFET on would turn it on in a chip that has been reset, and so has no watchdog. */
+static int turn_off_others(struct afe *afe, unsigned staying)
+{
+	int intact = staying ? mp2797_check_no_reset(afe) : 0;
+	int r = write_command(afe, intact < 0 ? 0 : staying);
+
+	return intact < 0 ? intact : r;
+}
+
 int mp2797_fets_command(struct afe *afe, unsigned wanted)
 {
 	unsigned command = wanted & ~afe->fets.barred, staying = command & afe->fets.command;
-	int r = staying != afe->fets.command || !afe->fets.confirmed ? write_command(afe, staying) : 0;
+	int r = staying != afe->fets.command || !afe->fets.confirmed ? turn_off_others(afe, staying) : 0;
 	/* Even if that was not confirmed: the chip may hear what it cannot answer. */
-	int standby = staying & ACTIVE_DSG ? 0 : set_standby_fet(afe, false);
+	int standby = afe->fets.command & ACTIVE_DSG ? 0 : set_standby_fet(afe, false);
 
 	if (r >= 0)
 		r = standby;

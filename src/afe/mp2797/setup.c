@@ -169,10 +169,11 @@ static int take_over(struct afe *afe)
 {
 	int r = mp2797_link_move(&afe->link, afe->link.framing.address, afe->context->chain->bus.crc);
 
-	if (r >= 0 && !afe->awaits_watchdog)
-		r = mp2797_write(&afe->link, REG_WDT_RST, WDT_RST);
 	if (r >= 0)
 		r = mp2797_fets_command(afe, 0);
+	/* Only now, or each start that fails on a bad link would keep the MOSFETs on for longer. */
+	if (r >= 0 && !afe->awaits_watchdog)
+		r = mp2797_write(&afe->link, REG_WDT_RST, WDT_RST);
 	return r < 0 ? r : mp2797_tasks_take_over(afe);
 }
 

@@ -140,6 +140,22 @@ static void cap_on_one_mosfet_acts_unless_the_second_is_on_call(UNUSED void **st
 	bench_free(bench);
 }
 
+static void mosfet_that_is_to_stay_on_is_not_turned_on_in_a_chip_that_has_reset(UNUSED void **state)
+{
+	/* The requests get through, and no answer does. */
+	for (unsigned deaf_ms = 0; deaf_ms <= 1000; deaf_ms += 500) {
+		struct bench *bench = pack_connect((struct pack){ 0 });
+
+		bench_sim(bench, "link corrupt 100000");
+		bench_run_ms(bench, deaf_ms);
+		bench_sim(bench, "chip 1 reset");
+		bench->demand.discharge_fet = false;
+		afe_chain_switch(bench->chain, &bench->demand);
+		expect_fets_throughout(bench, false, false, 5000);
+		bench_free(bench);
+	}
+}
+
 static void discharge_mosfet_still_starts_softly_on_a_dead_load(UNUSED void **state)
 {
 	struct bench *bench = pack_start((struct pack){ 0 });
@@ -217,6 +233,7 @@ int run_barred_tests(void)
 		cmocka_unit_test(second_mosfet_comes_and_goes_without_a_gap_in_the_other),
 		cmocka_unit_test(both_mosfets_turn_on_while_a_barred_fault_stands),
 		cmocka_unit_test(cap_on_one_mosfet_acts_unless_the_second_is_on_call),
+		cmocka_unit_test(mosfet_that_is_to_stay_on_is_not_turned_on_in_a_chip_that_has_reset),
 		cmocka_unit_test(discharge_mosfet_still_starts_softly_on_a_dead_load),
 		cmocka_unit_test(ripple_does_not_trip_the_current_stages),
 		cmocka_unit_test(chip_acts_within_a_limits_delay_only_when_grossly_past),
