@@ -223,12 +223,12 @@ static void gather_current(struct judge *judge, struct string_evidence *string, 
 	mark_if(&string->pulsed, may_pulse_unseen(judge, string), judge->now_us);
 	if (may_pulse_unseen(judge, string))
 		span_take(&string->current, -INFINITY, 0, false);
-	if (!judge->up.set || fabs(truth->current_a - string->steady_a) > STEADY_SHARE * truth->ripple_a) {
+	if (!judge->up.set || fabs(truth->current_a - string->steady_a) > STEADY_SHARE * truth->ripple_a ||
+	    fabs(truth->ripple_a - string->steady_ripple_a) > STEADY_SHARE * truth->ripple_a) {
+		string->steady_ripple_a = truth->ripple_a;
 		string->steady_a = truth->current_a;
 		mark_if(&string->unsteady, true, judge->now_us);
 	}
-	mark_if(&string->unsteady, truth->ripple_a > 0 && !mark_since(string->rippled, judge->now_us, judge->period_us),
-		judge->now_us);
 	mark_if(&string->rippled, truth->ripple_a > 0, judge->now_us);
 	mark_if(&string->current.misread, lies, judge->now_us);
 	mark_if(&string->broken, lies, judge->now_us);

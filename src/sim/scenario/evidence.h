@@ -160,7 +160,7 @@ struct string_evidence {
 	struct sim_string_truth truth;
 	struct readings cell_v, temperature_c, die_c;
 	struct range free_cell_v; /* of those that are neither pinned nor hidden */
-	double cell_tolerance_v, cell_ripple_v, steady_a;
+	double cell_tolerance_v, cell_ripple_v, steady_a, steady_ripple_a;
 	bool thermistor_shows_broken, lacks_die;
 	struct span *cells, *temperatures, current;
 	struct module_evidence *modules;
