@@ -257,7 +257,20 @@ static void let_time_pass(struct string_state *string)
 		supervision_forgive(string);
 }
 
-void supervision_check(struct string_state *string, unsigned barred_by_pack)
+/* A long wait is for a try in the dark. Other strings' voltage shows that the next will cure, but soon moves on. */
+static void review_pause(struct string_state *string, const struct neighbours *neighbours)
+{
+	struct supervision *supervision = &string->supervision;
+	uint64_t first_us = string->config->protection.retry_after_ms * US_PER_MS;
+	bool one_way = supervision->barred == DIRECTION_CHARGE || supervision->barred == DIRECTION_DISCHARGE;
+
+	if (one_way && string->switching.phase == PHASE_OPEN && supervision->n_tries <= MOST_PAUSE_STEPS &&
+	    string_now_us(string) - supervision->paused_us >= first_us &&
+	    supervision_bus_leads(string, supervision->barred, neighbours))
+		supervision->paused_us = 0;
+}
+
+void supervision_check(struct string_state *string, unsigned barred_by_pack, const struct neighbours *neighbours)
 {
 	struct supervision *supervision = &string->supervision;
 	unsigned exposed = string->switching.paths & ~string->switching.directions;
@@ -265,6 +278,7 @@ void supervision_check(struct string_state *string, unsigned barred_by_pack)
 
 	let_time_pass(string);
 	review_doubt(string);
+	review_pause(string, neighbours);
 	if (exposed && !string_has_fets(string))
 		set_unproven(string, string_now_us(string) - string->switching.paths_changed_us < PROVEN_AFTER_US);
 	if (exposed && !known(supervision->worst_past_v)) {

@@ -156,7 +156,7 @@ static void protect_string(struct core *core, struct string_state *string)
 	check_sensors(string);
 	check_current(string);
 	check_switch(string, &neighbours);
-	supervision_check(string, core->verdict.blocked);
+	supervision_check(string, core->verdict.blocked, &neighbours);
 
 	struct watch_verdict verdict = pack_verdict(core, string);
 

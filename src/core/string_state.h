@@ -187,14 +187,16 @@ bool precharge_has_cooled(struct string_state *string);
 bool supervision_may_close(const struct string_state *string, unsigned barred, const struct neighbours *neighbours);
 bool supervision_may_take_over(const struct string_state *string, unsigned barred);
 bool supervision_may_stay(const struct string_state *string, unsigned barred, const struct neighbours *neighbours);
+/* Whether the connected strings would drive the curing current through this one. */
+bool supervision_bus_leads(const struct string_state *string, unsigned barred, const struct neighbours *neighbours);
 /* Whether the barred MOSFET would be turned on for a current the other way, and whether it is to be on now. */
 bool supervision_has_fet_on_call(const struct string_state *string, unsigned barred);
 bool supervision_wants_second_fet(const struct string_state *string, unsigned barred);
-/* Whether a try is due within the time that a slow charger needs to hear of it. */
-bool supervision_tries_soon(const struct string_state *string, unsigned barred);
+/* Whether only a wait or the other strings stand in the way of a try. */
+bool supervision_will_try(const struct string_state *string, unsigned barred);
 bool supervision_invites_charge(const struct string_state *string, const struct neighbours *neighbours);
 /* Raises the fault of a failed try, ahead of the verdict. */
-void supervision_check(struct string_state *string, unsigned barred_by_pack);
+void supervision_check(struct string_state *string, unsigned barred_by_pack, const struct neighbours *neighbours);
 /* How long it is until the next try. */
 uint64_t supervision_wait_us(const struct string_state *string);
 /* The failed tries that a new daemon is to start with. */

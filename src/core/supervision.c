@@ -35,31 +35,45 @@ static bool cures(const struct string_state *string, unsigned barred)
 	return string_toward_a(string, barred, string->witness.now.current_a) < -least_a;
 }
 
+/* How far the bus lies on the curing side, as a share of `join_window_v`. */
+static double bus_lead(const struct string_state *string, unsigned barred, const struct neighbours *neighbours)
+{
+	return direction_sign(barred) * (string->snapshot->summary.voltage_v - neighbours->voltage_v) /
+	       string->config->protection.join_window_v;
+}
+
+bool supervision_bus_leads(const struct string_state *string, unsigned barred, const struct neighbours *neighbours)
+{
+	return neighbours->connected && bus_lead(string, barred, neighbours) > JOIN_LEAD_SHARE &&
+	       !(direction_sign(barred) * neighbours->current_a > string->config->protection.idle_current_a);
+}
+
 /* Other strings drive a current of their own through one that joins them. */
 static bool bus_would_cure(const struct string_state *string, unsigned barred, const struct neighbours *neighbours)
 {
-	double lead_v = direction_sign(barred) * (string->snapshot->summary.voltage_v - neighbours->voltage_v);
-	double window_v = string->config->protection.join_window_v;
-
 	if (!neighbours->connected)
 		return true;
 	if (!(neighbours->directions & barred))
-		return lead_v >= -JOIN_SLACK_SHARE * window_v;
-	return lead_v > JOIN_LEAD_SHARE * window_v &&
-	       !(direction_sign(barred) * neighbours->current_a > string->config->protection.idle_current_a);
+		return bus_lead(string, barred, neighbours) >= -JOIN_SLACK_SHARE;
+	return supervision_bus_leads(string, barred, neighbours);
+}
+
+bool supervision_will_try(const struct string_state *string, unsigned barred)
+{
+	return is_possible(string, barred) && !overcurrent_stands(string);
 }
 
 bool supervision_may_close(const struct string_state *string, unsigned barred, const struct neighbours *neighbours)
 {
-	return is_possible(string, barred) && !overcurrent_stands(string) && !supervision_wait_us(string) &&
-	       string->witness.was_open && bus_would_cure(string, barred, neighbours);
+	return supervision_will_try(string, barred) && !supervision_wait_us(string) && string->witness.was_open &&
+	       bus_would_cure(string, barred, neighbours);
 }
 
 bool supervision_may_take_over(const struct string_state *string, unsigned barred)
 {
 	double reading_a = string_toward_a(string, barred, string->readings.current.value);
 
-	return is_possible(string, barred) && !overcurrent_stands(string) && !supervision_wait_us(string) &&
+	return supervision_will_try(string, barred) && !supervision_wait_us(string) &&
 	       (cures(string, barred) || reading_a < -string_faint_a(string)) && reading_a < string_faint_a(string);
 }
 
@@ -87,16 +101,11 @@ bool supervision_wants_second_fet(const struct string_state *string, unsigned ba
 		       -faints * string_faint_a(string) - string->witness.current_jitter.value;
 }
 
-bool supervision_tries_soon(const struct string_state *string, unsigned barred)
-{
-	return is_possible(string, barred) && !overcurrent_stands(string) &&
-	       supervision_wait_us(string) <= INVITATION_US;
-}
-
 /* A charger that obeys is silent while its limit is zero, and a try is over before it hears of a new one. */
 bool supervision_invites_charge(const struct string_state *string, const struct neighbours *neighbours)
 {
 	return !string_has_fets(string) && string->supervision.barred == DIRECTION_DISCHARGE &&
 	       string->supervision.n_tries && string->switching.wanted && string->switching.phase < PHASE_CLOSED &&
-	       !neighbours->connected && supervision_tries_soon(string, DIRECTION_DISCHARGE);
+	       (!neighbours->connected || string->switching.phase != PHASE_OPEN) &&
+	       supervision_will_try(string, DIRECTION_DISCHARGE) && supervision_wait_us(string) <= INVITATION_US;
 }

@@ -261,16 +261,17 @@ static void warn_of_distance(struct string_state *string, bool waiting, double d
 }
 
 /* One that merely waits for its turn to close asks nothing of the charger. */
-static bool waits_to_join(const struct string_state *string, unsigned permitted, const struct neighbours *neighbours)
+static bool waits_to_join(const struct string_state *string, const struct neighbours *neighbours)
 {
 	const struct switching *switching = &string->switching;
-	unsigned exposed = unguarded(string, permitted);
+	/* A failed try stops both directions, but only until the next. */
+	unsigned permitted = DIRECTION_BOTH & ~string->supervision.barred, exposed = unguarded(string, permitted);
 
-	if (!neighbours->connected || !switching->wanted || switching->n_holds || !(permitted & DIRECTION_CHARGE))
+	if (!switching->wanted || switching->n_holds || !(permitted & DIRECTION_CHARGE))
 		return false;
 	if (switching->phase != PHASE_OPEN)
 		return string->snapshot->waits_to_join && !is_closed(switching);
-	return exposed ? supervision_tries_soon(string, exposed)
+	return exposed ? supervision_will_try(string, exposed)
 		       : distance_from_bus_v(string, neighbours) > string->config->protection.join_window_v;
 }
 
@@ -300,7 +301,7 @@ void switching_step(struct string_state *string, const struct watch_verdict *ver
 			step_closing(string);
 		drive(string);
 		warn_of_distance(string, switching->wanted && (permitted & ~switching->directions), distance_v);
-		string->snapshot->waits_to_join = waits_to_join(string, permitted, neighbours);
+		string->snapshot->waits_to_join = measured && waits_to_join(string, neighbours);
 	}
 	show(string, permitted);
 	string->snapshot->invites_charge =

@@ -15,9 +15,6 @@
 #define FORESIGHT_S 125.0
 /* The current has ended by the time a temperature trips. */
 #define STOP_AHEAD_K 0.5
-/* The bus is aimed this far into the upper half of a waiting string's window. The least current takes it on through. */
-#define JOIN_AIM_SHARE 0.5
-#define JOIN_LEAST_C 0.05
 #define SHARE_S 10.0
 #define SHARE_FROM_C 0.1
 
@@ -97,8 +94,7 @@ static double foreseen_a(const struct limit_input *input, double cell_v, double 
 	return room * input->config->cell.capacity_ah * S_PER_H / FORESIGHT_S;
 }
 
-/* Of a cell whose resistance is this multiple of the model's. */
-static double ohm_with_margin(const struct limit_input *input, double resistance)
+double limit_cell_ohm(const struct limit_input *input, double resistance)
 {
 	const double *tables = input->gauge->tracker.circuit.tables;
 	double ohm_ah =
@@ -111,7 +107,7 @@ static double ohm_with_margin(const struct limit_input *input, double resistance
 static void bound_by_cell(const struct limit_input *input, enum flow flow, struct bound *bound)
 {
 	const struct summary *summary = input->summary;
-	double ohm = ohm_with_margin(input, input->gauge->most_resistance);
+	double ohm = limit_cell_ohm(input, input->gauge->most_resistance);
 	double flowing_a = known_or(flow == FLOW_CHARGE ? summary->current_a : -summary->current_a, 0);
 	struct limit_reason reason = reason_cell_high(input);
 	double room_v = reason.limit - reason.value;
@@ -184,26 +180,7 @@ static void bound_by_switch(const struct limit_input *input, struct bound *bound
 			(struct limit_reason){ .cause = CAUSE_ONE_FET, .string = input->string });
 }
 
-/* A charger that starts at full current lifts the bus clean over a waiting string's window, and strands that string. */
-static void bound_by_joining(const struct string_limits *state, const struct limit_input *input, struct bound *bound)
-{
-	double window_v = input->config->protection.join_window_v;
-	double ohm = (double)input->gauge->n_cells * ohm_with_margin(input, fmax(input->gauge->resistance, 1));
-
-	for (size_t i = 0; i < input->snapshot->n_strings; i++) {
-		const struct string_snapshot *other = &input->snapshot->strings[i];
-
-		if (!other->waits_to_join || state->rested_v > other->summary.voltage_v + window_v)
-			continue;
-
-		double room_v = other->summary.voltage_v + JOIN_AIM_SHARE * window_v - input->summary->voltage_v;
-
-		tighten(bound, fmax(room_v / ohm, JOIN_LEAST_C * input->config->cell.capacity_ah),
-			(struct limit_reason){ .cause = CAUSE_JOINING, .string = (int)i });
-	}
-}
-
-static struct bound find_target(const struct string_limits *state, const struct limit_input *input, enum flow flow)
+static struct bound find_target(const struct limit_input *input, enum flow flow)
 {
 	struct bound bound = { configured_a(input->config, flow),
 			       { .cause = flow == FLOW_CHARGE ? CAUSE_MAX_CHARGE : CAUSE_MAX_DISCHARGE,
@@ -217,8 +194,6 @@ static struct bound find_target(const struct string_limits *state, const struct 
 	bound_by_temperature(input, flow, &bound);
 	bound_by_cell(input, flow, &bound);
 	bound_by_charge(input, flow, &bound);
-	if (flow == FLOW_CHARGE)
-		bound_by_joining(state, input, &bound);
 	return bound;
 }
 
@@ -247,8 +222,12 @@ static double most_rise_a(const struct config *config, enum flow flow, double st
 
 void limit_currents(struct string_limits *state, const struct limit_input *input, struct operating_limits *ret)
 {
+	struct bound joining = limit_for_joining(state, input);
+
 	for (enum flow flow = 0; flow < FLOW_COUNT; flow++) {
-		state->targets[flow] = find_target(state, input, flow);
+		state->targets[flow] = find_target(input, flow);
+		if (flow == FLOW_CHARGE)
+			tighten(&state->targets[flow], joining.value, joining.reason);
 		ramp_current(&state->ramps[flow], state->targets[flow], most_rise_a(input->config, flow, input->step_s),
 			     flow, ret);
 	}

@@ -8,6 +8,7 @@ sources += files(
   'filter.c',
   'gauge_memory.c',
   'gauge_report.c',
+  'joining.c',
   'management.c',
   'model.c',
   'reasons.c',

@@ -17,9 +17,17 @@ struct current_ramp {
 
 enum flow { FLOW_CHARGE, FLOW_DISCHARGE, FLOW_COUNT };
 
+/* Of a charge that is slowed for another string. */
+struct joining {
+	bool slows, has_charged;
+	int string;
+	double passed_s, load_a, extra_a;
+};
+
 struct string_limits {
 	struct bound targets[FLOW_COUNT];
 	struct current_ramp ramps[FLOW_COUNT];
+	struct joining joining;
 	double share; /* of the pack's current lately, as a multiple of an even one */
 
 	enum charge_stage stage;
@@ -48,9 +56,14 @@ void limit_currents(struct string_limits *state, const struct limit_input *input
 double limit_ceiling_v(const struct config *config);
 /* The voltage that the lowest is kept over. */
 double limit_floor_v(const struct config *config);
+/* With a margin, for a cell whose resistance is this multiple of the model's. */
+double limit_cell_ohm(const struct limit_input *input, double resistance);
 struct limit_reason reason_cell_high(const struct limit_input *input);
 void limit_pack(struct pack_limits *state, struct string_limits *strings, const struct config *config,
 		struct snapshot *snapshot, double step_s);
+
+/* joining.c */
+struct bound limit_for_joining(struct string_limits *state, const struct limit_input *input);
 
 /* charge_voltage.c; it follows limit_currents(). */
 void limit_voltage(struct string_limits *state, const struct limit_input *input, struct operating_limits *ret);

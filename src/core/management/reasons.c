@@ -51,7 +51,8 @@ static void describe_cause(const struct limit_reason *reason, char *text, size_t
 		[CAUSE_MAX_DISCHARGE] = "the setting charging.max_discharge_a",
 		[CAUSE_ONE_FET] = "what the chip allows with one MOSFET on, until the other direction is released",
 		[CAUSE_WAKING] = "just over the voltage of the open string, until it has closed for the charger",
-		[CAUSE_JOINING] = "it waits for the others to pass its voltage slowly, until it has joined them",
+		[CAUSE_JOINING] =
+			"it waits for the others to pass its voltage slowly, until a minute after it has joined",
 		[CAUSE_RISING] = "rising slowly after a reduction, over charging.current_rise_s",
 		[CAUSE_ABSORPTION] = "the setting charging.absorption_v",
 		[CAUSE_FLOAT] =

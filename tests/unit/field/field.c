@@ -62,6 +62,7 @@ static const struct script {
 	{ "slow-charger", LFP_ON_MOSFETS },
 	{ "stranded-string", LFP_ON_A_CONTACTOR, .two_strings = true },
 	{ "string-joins-at-sunrise", LFP_ON_A_CONTACTOR, .two_strings = true },
+	{ "string-joins-beside-a-load", LFP_ON_A_CONTACTOR, .needs_lone_contactor = true, .two_strings = true },
 	{ "string-joins-under-charge", LFP_ON_A_CONTACTOR, .two_strings = true },
 	{ "thermostat" },
 	{ "unseen-standby-drain", LFP_ON_MOSFETS },
