@@ -1,4 +1,4 @@
-# The charger is slowed for the string that waits, but not to where a load takes all of it and nothing is charged.
+# The charger is slowed for the string that waits. Whatever a load takes of that, string a goes on being charged.
 version: 1
 name: A string waits to join while the charger also feeds a load
 steps:

@@ -14,6 +14,8 @@
 #define ENOUGH_SHARE 0.8
 #define LOAD_FADES_S 120.0
 #define MAKE_UP_S 60.0
+#define PROBE_EVERY_US (300 * US_PER_S)
+#define PROBE_US (60 * US_PER_S)
 
 /* The lowest of the other strings that wait, among those whose window reaches up to `from_v`; or -1. */
 static int next_to_join(const struct limit_input *input, double from_v)
@@ -61,6 +63,12 @@ static void make_up_for_load(struct joining *joining, const struct limit_input *
 		joining->extra_a += input->config->charging.max_charge_a * input->step_s / MAKE_UP_S;
 }
 
+/* A charger that just balances a load shows no current, like a night. A little more now and then tells them apart. */
+static bool is_probing(const struct joining *joining, const struct limit_input *input)
+{
+	return !joining->has_charged && input->summary->allowed && input->snapshot->now_us % PROBE_EVERY_US < PROBE_US;
+}
+
 struct bound limit_for_joining(struct string_limits *state, const struct limit_input *input)
 {
 	struct joining *joining = &state->joining;
@@ -75,6 +83,9 @@ struct bound limit_for_joining(struct string_limits *state, const struct limit_i
 			AIM_SHARE * input->config->protection.join_window_v - input->summary->voltage_v;
 
 	make_up_for_load(joining, input, least_a);
-	return (struct bound){ fmax(room_v / ohm, least_a) + joining->load_a + joining->extra_a,
+
+	double added_a = joining->load_a + joining->extra_a + (is_probing(joining, input) ? least_a : 0);
+
+	return (struct bound){ fmax(room_v / ohm, least_a) + added_a,
 			       { .cause = CAUSE_JOINING, .string = joining->string } };
 }

@@ -311,6 +311,25 @@ static void a_string_that_takes_more_than_its_share_stays_within_its_own_limit(U
 	rig_free(rig);
 }
 
+static void no_load_stalls_a_charge_that_is_slowed_for_a_waiting_string(UNUSED void **state)
+{
+	for (int load_a = 0; load_a <= 12; load_a++) {
+		struct rig *rig = RIG(.strings = 2, .soc_pct = 50);
+
+		rig->strings[1].open = rig->snapshot->strings[1].waits_to_join = true;
+		rig_run(rig, 2 * MINUTES);
+		assert_true(rig->pack->limits.charge_current_a < 15);
+		assert_contains(rig_reason(rig, &rig->pack->limits.charge_current_reason), "string s2: it waits");
+
+		rig_sim(rig, "load -%d", load_a);
+		rig_sim(rig, "charger on 60");
+		rig_run(rig, 7 * MINUTES);
+		if (true_current_a(rig) < 3.5)
+			fail_msg("%.1f A beside a load of %d A", true_current_a(rig), load_a);
+		rig_free(rig);
+	}
+}
+
 static void a_reload_takes_effect_at_once(UNUSED void **state)
 {
 	struct rig *rig = RIG(.soc_pct = 50);
@@ -341,6 +360,7 @@ int run_limit_tests(void)
 		cmocka_unit_test(the_last_tenth_of_the_charge_slows_the_current_at_either_end),
 		cmocka_unit_test(limits_add_up_over_the_connected_strings),
 		cmocka_unit_test(a_string_that_takes_more_than_its_share_stays_within_its_own_limit),
+		cmocka_unit_test(no_load_stalls_a_charge_that_is_slowed_for_a_waiting_string),
 		cmocka_unit_test(a_reload_takes_effect_at_once),
 	};
 
