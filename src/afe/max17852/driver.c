@@ -66,6 +66,15 @@ static int power_cycle(struct afe *afe)
 	return r < 0 ? r : power_up(afe);
 }
 
+/* One that an earlier host began locks the settings, and with oversampling outlasts the addressing. */
+static void await_old_conversion(struct afe *afe)
+{
+	const struct chain_config *chain = afe->context->chain;
+
+	clock_sleep_us(afe->context->clock,
+		       max17852_settling_us(chain) + max17852_conversion_us(chain, max17852_routine_scanctrl(chain)));
+}
+
 static int start(struct afe *afe, struct error *error)
 {
 	int r = max17852_link_error(&afe->link, 0, power_up(afe), error);
@@ -79,8 +88,10 @@ static int start(struct afe *afe, struct error *error)
 			r = max17852_reconnect(afe, false, error);
 	}
 
-	if (r >= 0)
+	if (r >= 0) {
+		await_old_conversion(afe);
 		r = max17852_configure(afe, error);
+	}
 	return max17852_is_lost(r) ? -ESTALE : r;
 }
 
