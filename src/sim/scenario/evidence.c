@@ -183,11 +183,12 @@ static void gather_chain(struct judge *judge, struct string_evidence *string, si
 	bool disturbed = gather_defects(judge, string, index, &truth) || (truth.faults & ~SIM_FAULT_CHIP_DEFECT) ||
 			 truth.resets != chain->resets || may_brown_out(judge, config, boards);
 
-	/* After a reset, a chip on a serial ring swallows packets until it has learned their rate. */
-	bool swallows =
-		truth.resets != chain->resets && (config->bus.type == BUS_UART || config->bus.type == BUS_MAX17841);
+	/* After a reset or a break, a chip on a serial ring swallows packets until it has learned their rate. */
+	bool swallows = (truth.resets != chain->resets || (truth.n_reached > chain->n_reached && judge->up.set)) &&
+			(config->bus.type == BUS_UART || config->bus.type == BUS_MAX17841);
 
 	chain->resets = truth.resets;
+	chain->n_reached = truth.n_reached;
 	mark_if(&chain->disturbed, disturbed, judge->now_us);
 	mark_if(&string->disturbed, disturbed, judge->now_us);
 	mark_if(&string->broken, disturbed, judge->now_us);

@@ -81,6 +81,7 @@ struct excursion {
 /* A cell that current is pushing far past a trip. */
 struct drive {
 	struct mark since;
+	struct mark dipped; /* the latest moment at which ripple took it back inside */
 	uint64_t total_us;
 	bool scripted;
 };
@@ -141,6 +142,7 @@ struct module_evidence {
 
 struct chain_evidence {
 	unsigned resets;
+	size_t n_reached;
 	struct mark disturbed; /* the latest moment */
 	unsigned n_violations;
 	struct mark unchecked;	/* the latest at which a link without CRC spoilt answers */

@@ -28,10 +28,16 @@ static void judge_cells(struct judge *judge, struct string_evidence *string, enu
 	bool out = side * (cell_v - limit->trip) > HARMFUL_PAST_V && !cannot_open(string);
 	bool edited = mark_since(string->edited, judge->now_us, 0);
 
+	mark_if(&drive->dipped, out && side * (cell_v - limit->trip) < string->cell_ripple_v + string->cell_tolerance_v,
+		judge->now_us);
 	if (drive->since.set)
 		drive->total_us += judge->step_us;
 	if (drive->total_us > 0 && drive->since.set) {
-		uint64_t allowed_us = limit->delay_ms * US_PER_MS + reaction_us(judge, string, drive->since.us);
+		uint64_t delay_us = limit->delay_ms * US_PER_MS;
+		/* Such a cell is really back inside its limit in each trough, and a scan may find it there. */
+		bool dips = mark_since(drive->dipped, drive->since.us, 0);
+		uint64_t allowed_us = delay_us + reaction_us(judge, string, drive->since.us) +
+				      (dips ? delay_us + AVERAGING_SCANS * judge->period_us : 0);
 
 		if (drive->total_us > allowed_us && out)
 			judge_object(judge, "harm", string,
