@@ -200,7 +200,7 @@ void core_remember(const struct core *core, struct memory *memory)
 		remember_latched(&string->faults, memory);
 		memory->strings[i].held_open = string->switching.held_open;
 		memory->strings[i].switching = (struct switch_memory){
-			.precharge_tries = string->switching.n_tries,
+			.precharge_tries = precharge_tries_to_save(string),
 			.wrong_way_tries = supervision_tries_to_save(string),
 			.wrong_way_ah = string->supervision.wrong_way_ah,
 			.recent_a = witness_recent_a(&string->witness),

@@ -147,13 +147,23 @@ void precharge_count(struct string_state *string, enum switch_phase next)
 	string->faults.context->memory_serial += switching->n_tries != before;
 }
 
-bool precharge_has_cooled(struct string_state *string)
+static uint64_t cooled_us(const struct string_state *string)
 {
 	uint64_t tried_us = string->switching.tried_us;
-	uint64_t cooled_us = tried_us ? tried_us + string->own->switching.cooling_ms * US_PER_MS : 0;
 
-	watch_wake_at(string->faults.context, cooled_us);
-	return string_now_us(string) >= cooled_us;
+	return tried_us ? tried_us + string->own->switching.cooling_ms * US_PER_MS : 0;
+}
+
+bool precharge_has_cooled(struct string_state *string)
+{
+	watch_wake_at(string->faults.context, cooled_us(string));
+	return string_now_us(string) >= cooled_us(string);
+}
+
+/* Clearing a latch ends the count but not the cooling, of which a new daemon knows only by a try. */
+uint32_t precharge_tries_to_save(const struct string_state *string)
+{
+	return MAX(string->switching.n_tries, (uint32_t)(string_now_us(string) < cooled_us(string)));
 }
 
 enum switch_phase precharge_step(struct string_state *string)

@@ -181,6 +181,7 @@ enum switch_phase precharge_step(struct string_state *string);
 /* Counts the tries as the phase changes, and says whether the last has cooled. */
 void precharge_count(struct string_state *string, enum switch_phase next);
 bool precharge_has_cooled(struct string_state *string);
+uint32_t precharge_tries_to_save(const struct string_state *string);
 
 /* In all of these, `barred` is one direction. */
 /* Whether a contactor may close on the barred direction, stay closed as it becomes barred, and go on so. */

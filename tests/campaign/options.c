@@ -15,6 +15,7 @@ static const char *const never_drawn[] = {
 	"die_scale_c",
 	"secondary_lsb_uv",
 	"spi_mode",
+	"shunt_open_ms",
 	/* Their manual says that they put off a trip or the finding of an open wire. */
 	"filter",
 	"diagnostics_period_s",

@@ -54,6 +54,7 @@ static const struct script {
 	{ "mains-ripple" },
 	{ "motor-start" },
 	{ "motor-start-in-frost" },
+	{ "precharge-after-clearing", .needs_contactor = true },
 	{ "precharge-by-commands", .needs_contactor = true },
 	{ "precharge-by-restarts", .needs_contactor = true },
 	{ "reset-during-addressing", .needs_chain = true },
