@@ -40,6 +40,13 @@ static bool needs_retest(const struct afe *afe, const struct device *device, enu
 		afe_check_is_overdue(&device->checks[id], mc3377xc_wires_round_us(afe), now_us(afe)));
 }
 
+/* One defect can spoil several checks, and its repair then mends them all. */
+static void retest_in_next_scan(struct afe *afe)
+{
+	afe->others.due_us = now_us(afe);
+	afe->retest_next = false;
+}
+
 /* Runs one of the diagnostics that have failed or not completed, so that a repair shows before a whole round. */
 static bool retest(struct afe *afe, uint64_t set)
 {
@@ -51,6 +58,8 @@ static bool retest(struct afe *afe, uint64_t set)
 
 		if ((set & MODULE_BIT(module)) && needs_retest(afe, &afe->devices[module], id)) {
 			mc3377xc_run_check(afe, id, MODULE_BIT(module));
+			if (!needs_retest(afe, &afe->devices[module], id))
+				retest_in_next_scan(afe);
 			return true;
 		}
 	}

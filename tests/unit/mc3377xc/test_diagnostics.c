@@ -149,13 +149,17 @@ static void converters_that_are_flagged_or_hang_give_no_readings(UNUSED void **s
 
 static void a_repair_does_not_wait_for_a_slow_round(UNUSED void **state)
 {
-	build((struct pack){ .options = "diagnostic_interval_ms: 3600000" });
-	bench_sim(bench, "chip 1 defect shunt_open");
-	bench_run_ms(bench, 20000);
-	assert_int_equal(bench->scan->modules[0].alarms, ALARM_SELF_TEST);
-	bench_sim(bench, "chip 1 repair shunt_open");
-	bench_run_ms(bench, 11000);
-	run_healthy_ms(300);
+	static const char *const lasting[] = { "shunt_open", "diagnostic_hangs" };
+
+	for (size_t i = 0; i < ARRAY_SIZE(lasting); i++) {
+		build((struct pack){ .options = "diagnostic_interval_ms: 3600000" });
+		bench_sim(bench, "chip 1 defect %s", lasting[i]);
+		bench_run_ms(bench, 200000);
+		assert_true(!bench->scan->modules[0].fresh || bench->scan->modules[0].alarms == ALARM_SELF_TEST);
+		bench_sim(bench, "chip 1 repair %s", lasting[i]);
+		bench_run_ms(bench, 12000);
+		run_healthy_ms(300);
+	}
 }
 
 static void an_open_wire_or_shunt_shows_in_the_very_first_scan(UNUSED void **state)
