@@ -12,8 +12,7 @@ struct afe_check {
 /* A failure completes a check too. */
 void afe_check_note(struct afe_check *check, const struct afe_context *context, bool completed);
 
-/* The time until a check runs again. A finding may keep the string open, so its repair must not wait for a slow round.
- */
+/* The time until a check runs again. A finding may keep the string open, so its repair must soon be seen. */
 uint64_t afe_check_period_us(uint64_t usual_us, bool has_finding);
 
 /* `round_us` is the time from one run to the next; 0 for a check that need not have run at all. */

@@ -271,8 +271,7 @@ static void build_currents(struct build *build, uint32_t suspended)
 	if (set_short_circuit(build, &sc_charge, charge->short_circuit, charge->slow, charge->fast))
 		shorts |= SC_CHG_ENABLES;
 
-	/* A comparator that went on with one MOSFET would use up its capped delay, and trip the moment it may act
-	 * again. */
+	/* A comparator left running with one MOSFET on uses up its capped delay, and trips as soon as it may. */
 	mp2797_set_field(settings, REG_OCFT_CTRL, OCFT_ENABLES, suspended & FT_OVERCURRENT ? 0 : over);
 	mp2797_set_field(settings, REG_OCFT_CTRL, CURRENT_INT_TYPES, INT_TYPES_RISING);
 	mp2797_set_field(settings, REG_SCFT_CTRL, SCFT_ENABLES, shorts);

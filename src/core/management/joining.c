@@ -10,7 +10,10 @@
 #define LEAST_C 0.05
 /* Time for a slow charger to come down, and for a string that has closed to show that it stays. */
 #define PASSED_AFTER_S 60.0
+
+/* A smaller current may be the sensor's zero error. */
 #define FLOWING_C 0.005
+/* Of the least current, which a charger that obeys never quite reaches. */
 #define ENOUGH_SHARE 0.8
 #define LOAD_FADES_S 120.0
 #define MAKE_UP_S 60.0

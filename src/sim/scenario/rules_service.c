@@ -103,6 +103,12 @@ static void follow_fet_cap(const struct judge *judge, struct string_evidence *st
 	mark_if(&string->service.capped,
 		!avoidable && most_a * config->current.shunt_ohm > FET_CAP_SHARE * config->switching.one_fet_shunt_v,
 		judge->now_us);
+	/* Its delay shrinks too, so an overload that is still being timed trips as that very MOSFET goes off. */
+	mark_if(&string->service.capped,
+		mark_since(string->excursions[off == CHARGE ? LIMIT_CHARGE_OVERCURRENT : LIMIT_DISCHARGE_OVERCURRENT]
+				   .possible,
+			   judge->now_us, judge->step_us),
+		judge->now_us);
 }
 
 /* The same, at a still smaller current, for a load that comes while the chip may be in standby. */
