@@ -146,6 +146,8 @@ static void bring_about_reset(struct afe *afe)
 
 	clock_sleep_us(context->clock, ASSUMED_RESET_PULSE_US);
 	line->set(line, !active);
+	/* A stop may come next, which does not wait for the chip to wake. */
+	clock_sleep_us(context->clock, WAKE_US);
 }
 
 /* Over-current faults that were seen stay reported, even if a reset has made the chip forget them. */
