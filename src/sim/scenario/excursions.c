@@ -48,8 +48,10 @@ static struct measure measure_current(const struct judge *judge, const struct st
 {
 	bool has_sensor = string->config->current.type != CURRENT_NONE;
 	bool misread = is_misread(judge, string->current.misread);
-	/* A short delay leaves no time to average, so there the peaks count. */
-	bool averaged = judge->config->limits[id].delay_ms * US_PER_MS >= AVERAGING_SCANS * judge->period_us;
+	/* A short delay leaves no time to average, and neither do the first readings, so there the peaks count. */
+	uint64_t mean_us = AVERAGING_SCANS * judge->period_us;
+	bool averaged = judge->config->limits[id].delay_ms * US_PER_MS >= mean_us &&
+			!mark_since(string->invalid, judge->now_us, mean_us);
 	double tolerance_a = evidence_current_tolerance_a(string, current_a) + fabs(string->truth.sensor_offset_a) +
 			     string->truth.ripple_a * (averaged ? RIPPLE_RESIDUE : 1);
 
