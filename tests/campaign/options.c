@@ -22,6 +22,8 @@ static const char *const never_drawn[] = {
 	"open_wire_period_s",
 	"check_period_ms",
 	"open_load_check",
+	/* A wide one passes the defects that it is there to find. */
+	"cross_check_v",
 	/* It can bring the default current limits under the loads that are drawn as harmless. */
 	"current_gain",
 };

@@ -44,9 +44,18 @@ uint64_t dead_coils_us(const struct judge *judge)
 	return CONTACT_OPENING_US + (judge->only_relay_opens ? SIM_RELAY_PERIODS * judge->period_us : 0);
 }
 
+static uint64_t longest_scan_us(const struct judge *judge, const struct string_evidence *string)
+{
+	uint64_t longest_us = string->scan_us;
+
+	for (size_t i = 0; i < string->config->n_chains; i++)
+		longest_us = MAX(longest_us, runner_scanning_us(judge->runner, (size_t)string->index, i));
+	return MIN(longest_us, judge->period_us);
+}
+
 uint64_t seeing_us(const struct judge *judge, const struct string_evidence *string, uint64_t began_us)
 {
-	return judge->period_us + string->scan_us + SIM_WAIT_LEAD_US +
+	return judge->period_us + longest_scan_us(judge, string) + SIM_WAIT_LEAD_US +
 	       (was_disturbed(judge, string->disturbed, began_us) ? judge->stale_us : 0);
 }
 
@@ -60,10 +69,7 @@ uint64_t opening_us(const struct judge *judge, const struct string_evidence *str
 		return was_down ? dead_coils_us(judge) : CONTACT_OPENING_US;
 	if (was_down || was_disturbed(judge, string->chains[config->chain].disturbed, began_us))
 		return watchdog_us(judge, string);
-
-	uint64_t scanning_us = runner_scanning_us(judge->runner, (size_t)string->index, config->chain);
-
-	return MAX(string->scan_us, MIN(scanning_us, judge->period_us)) + SIM_WAIT_LEAD_US;
+	return longest_scan_us(judge, string) + SIM_WAIT_LEAD_US;
 }
 
 uint64_t reaction_us(const struct judge *judge, const struct string_evidence *string, uint64_t began_us)

@@ -7,8 +7,6 @@
 
 #define FOUND_US (15 * US_PER_S)
 /* More than any chip has checks in a round; a failed one is tried again. */
-/* A wider one may pass a reference that is 2 % off. */
-#define WIDEST_CROSS_CHECK_V 0.03
 #define CHECKS_PER_ROUND 24
 #define SHUNT_TEST_FILTER_TIMES 1.5
 #define SHUNT_TEST_REST_MS 20
@@ -31,7 +29,7 @@ enum effect {
 
 /* When a defect matters, so that it must be found. Those that only `bmsctl self-test` or a start can show have NEVER.
  */
-enum need { NEVER, ALWAYS, IF_CALIBRATED, IF_CROSS_CHECKED, ON_CELL, ON_THERMISTOR, WITH_SHUNT, WITH_SHUNT_AND_TIME };
+enum need { NEVER, ALWAYS, IF_CALIBRATED, ON_CELL, ON_THERMISTOR, WITH_SHUNT, WITH_SHUNT_AND_TIME };
 
 /* A defect that is not here excuses nothing. */
 static const struct defect {
@@ -53,8 +51,8 @@ static const struct defect {
 	{ "mc33775a", "vb_open", 0, ON_CELL },
 	{ "mc33775a", "balancer_stuck_on", CELL | NEIGHBOURS | BLEEDS, ON_CELL },
 	{ "mc33775a", "pin_short_*", PIN, ON_THERMISTOR },
-	{ "mc33775a", "primary_reference", CELLS | PINS | DIE, IF_CROSS_CHECKED },
-	{ "mc33775a", "secondary_reference", PINS | DIE, IF_CROSS_CHECKED },
+	{ "mc33775a", "primary_reference", CELLS | PINS | DIE, ALWAYS },
+	{ "mc33775a", "secondary_reference", PINS | DIE, ALWAYS },
 	{ "mc33775a", "secondary_stuck", SCANS, ALWAYS },
 	{ "mc33775a", "primary_calibration", 0, ALWAYS },
 	{ "mc33775a", "secondary_calibration", 0, ALWAYS },
@@ -136,8 +134,8 @@ static bool matters(enum need need, const struct module_config *module, unsigned
 	for (size_t i = 0; need == ON_THERMISTOR && i < module->n_temperatures; i++)
 		if (place & BIT(module->temperatures[i].input))
 			return true;
-	return need == ALWAYS || need == IF_CALIBRATED || need == IF_CROSS_CHECKED ||
-	       (need == ON_CELL && (module->channels & place)) || (need >= WITH_SHUNT && has_shunt);
+	return need == ALWAYS || need == IF_CALIBRATED || (need == ON_CELL && (module->channels & place)) ||
+	       (need >= WITH_SHUNT && has_shunt);
 }
 
 /* It waits for the shunt's filter to charge and to recover, and must not hold up the next scan. */
@@ -152,7 +150,6 @@ static bool is_tested(const struct judge *judge, const struct chain_config *chai
 {
 	return sim_chain_option(chain, "diagnostic_interval_ms", 1) != 0 &&
 	       (need != IF_CALIBRATED || sim_chain_option(chain, "calibration", 1) != 0) &&
-	       (need != IF_CROSS_CHECKED || sim_chain_option(chain, "cross_check_v", 0) <= WIDEST_CROSS_CHECK_V) &&
 	       (need != WITH_SHUNT_AND_TIME || fits_shunt_test(judge, chain));
 }
 

@@ -16,6 +16,7 @@
 #define CELLS_SHOW_SCANS 15
 /* A sensor that fails while closed has told of currents from which the cells seem to be relaxing. */
 #define FAILING_FACTOR 3
+#define NOISE_REMEMBERED_US (20 * US_PER_S)
 /* Above this, a thermistor cannot be told from a shorted one. */
 #define HOTTEST_READABLE_C 125.0
 /* A charger may be invited this long before a try, so that it is awake by then. */
@@ -95,7 +96,9 @@ static bool is_supervised(const struct judge *judge, const struct string_evidenc
 				  judge->stale_us + config->precharge_timeout_ms * US_PER_MS);
 	size_t way = direction == DISCHARGE;
 	uint64_t slow_us = MAX(CELLS_SHOW_US, CELLS_SHOW_SCANS * judge->period_us);
-	uint64_t mean_us = is_misread(judge, string->rippled) ? AVERAGING_SCANS * judge->period_us : 0;
+	/* Between strings, cells that a script keeps moving drive currents which look like a noisy sensor. */
+	bool noisy = judge->config->n_strings > 1 && mark_since(string->edited, judge->now_us, NOISE_REMEMBERED_US);
+	uint64_t mean_us = noisy || is_misread(judge, string->rippled) ? AVERAGING_SCANS * judge->period_us : 0;
 
 	if (!switch_may_supervise(string) || (config->type == SWITCH_CONTACTORS && switch_parts(string, direction)))
 		return false;
