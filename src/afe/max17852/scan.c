@@ -262,7 +262,7 @@ int max17852_scan(struct afe *afe, const struct chain_demand *demand, struct cha
 	afe->unfinished = max17852_active(afe) & ~converted;
 	afe->unseeded = afe->unfinished;
 	/* A module that was reset sits this scan out, so that one which keeps resetting is never trusted. */
-	converted &= ~(afe->was_reset | afe->unchecked);
+	converted &= afe->configured & ~(afe->was_reset | afe->unchecked);
 	for (EACH_BIT(module, converted))
 		take_readings(afe, module, &scan->modules[module]);
 	max17852_take_current(afe, demand, scan);

@@ -47,6 +47,24 @@ int max17852_calibrate(struct afe *afe, uint32_t modules)
 	return r;
 }
 
+/* Leaves in *modules those that have done it. A reset has wiped the last result, and readings are then millivolts off.
+ */
+static int calibrate_anew(struct afe *afe, uint32_t *modules)
+{
+	if (!max17852_option(afe->context->chain, OPTION_CALIBRATION))
+		return 0;
+
+	int r = max17852_calibrate(afe, *modules);
+
+	if (r < 0)
+		return r;
+
+	max17852_read(&afe->link, *modules, REG_STATUS1, 1);
+	r = max17852_run(&afe->link);
+	*modules = max17852_converted(afe, *modules);
+	return r;
+}
+
 static void queue_devcfg1(struct afe *afe, uint32_t modules)
 {
 	for (EACH_BIT(module, modules))
@@ -161,7 +179,7 @@ int max17852_configure(struct afe *afe, struct error *error)
 
 	r = max17852_check_new_modules(afe, modules);
 	if (r >= 0)
-		r = max17852_calibrate(afe, modules);
+		r = calibrate_anew(afe, &modules);
 	if (r < 0)
 		return max17852_link_error(&afe->link, first, r, error);
 
