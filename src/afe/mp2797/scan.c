@@ -164,6 +164,9 @@ static int follow_demand(struct afe *afe, const struct chain_demand *demand)
 {
 	if ((afe->link.regs[REG_ACT_CFG] & ACTIVE_CTRL) != afe->fets.command)
 		afe->fets.confirmed = false;
+	/* Without CRC, a silent line confirms any write of zeros. */
+	if (afe->link.regs[REG_FET_STATUS] & SBYDSG_DRV)
+		afe->fets.standby_fet |= !(afe->fets.command & ACTIVE_DSG);
 
 	int r = mp2797_switch_off(afe, demand);
 

@@ -408,6 +408,22 @@ static void dead_cell_flag_stays_until_the_core_asks_to_charge_again(UNUSED void
 	bench_free(bench);
 }
 
+static void standby_mosfet_goes_off_although_a_silent_line_seemed_to_confirm_that(UNUSED void **state)
+{
+	struct bench *bench = pack_start(
+		(struct pack){ .bus = "{type: spi, device: /dev/spidev0.0, crc: false}", .options = "standby: true" });
+
+	demand_fets(bench, true, true);
+	bench_run_ms(bench, 1000);
+	bench_sim(bench, "link silent");
+	bench->demand.charge_fet = bench->demand.discharge_fet = false;
+	afe_chain_switch(bench->chain, &bench->demand);
+	bench_sim(bench, "link ok");
+	bench_run_ms(bench, 500);
+	assert_fets(bench, false, false);
+	bench_free(bench);
+}
+
 static void standby_hands_an_idle_load_to_the_p_mosfet(UNUSED void **state)
 {
 	struct bench *bench = pack_start((struct pack){ .options = "standby: true" });
@@ -448,6 +464,7 @@ int run_protection_tests(void)
 		cmocka_unit_test(reversed_shunt_keeps_each_limit_with_its_direction),
 		cmocka_unit_test(failed_turn_on_is_a_switch_alarm_and_is_not_retried_unasked),
 		cmocka_unit_test(dead_cell_flag_stays_until_the_core_asks_to_charge_again),
+		cmocka_unit_test(standby_mosfet_goes_off_although_a_silent_line_seemed_to_confirm_that),
 		cmocka_unit_test(standby_hands_an_idle_load_to_the_p_mosfet),
 	};
 
