@@ -182,25 +182,57 @@ static const struct moment *start_of_rest(const struct witness *witness)
 	return oldest;
 }
 
+/* How far the cells may move for each ampere that leaves this lag. */
+static double lag_ohm(const struct witness *witness, size_t lag)
+{
+	double diffusion_ohm = DIFFUSION_H * witness->slope_v / witness->config->cell.capacity_ah;
+
+	return LAG_GAIN * witness_learned_ohm(witness) + (lag == WITNESS_LAGS - 1 ? diffusion_ohm : 0);
+}
+
+/* Cells that hardly move at rest have little left to relax, whatever was assumed earlier or the sensor has said. */
+static void bound_relaxation(struct witness *witness, const struct moment *from)
+{
+	const struct moment rested = witness->now;
+
+	for (size_t i = 0; i < WITNESS_LAGS; i++) {
+		unsigned against = rested.lag_a[i] > 0 ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
+		double most_v = fabs(rested.cell_v - from->cell_v) + witness_noise_v(witness) +
+				witness_explained_v(witness, from, &rested, against);
+		double most_a = most_v / seconds_between(from, &rested) * witness_lag_s[i] / lag_ohm(witness, i);
+
+		witness->now.lag_a[i] = CLAMP(rested.lag_a[i], -most_a, most_a);
+	}
+}
+
 /* After a restart, or behind a sensor that lied, the cells may be relaxing from a current that was never seen. */
+static void assume_relaxation(struct witness *witness, const struct moment *from, unsigned direction)
+{
+	struct moment *now = &witness->now;
+	double rate_v_s = fabs(now->cell_v - from->cell_v) / seconds_between(from, now),
+	       sign = direction_sign(direction);
+	const struct charging_config *charging = &witness->config->charging;
+	double most_a = direction == DIRECTION_CHARGE ? charging->max_discharge_a : charging->max_charge_a;
+
+	for (size_t i = 0; i < WITNESS_LAGS; i++) {
+		double assumed_a = rate_v_s * fmin(witness_lag_s[i], DRIFT_LASTS_S) / lag_ohm(witness, i);
+
+		now->lag_a[i] = -sign * fmax(-sign * now->lag_a[i], fmin(assumed_a, most_a));
+	}
+}
+
 void witness_allow_for_drift(struct witness *witness)
 {
-	const struct moment *from = start_of_rest(witness);
-	struct moment *now = &witness->now;
+	const struct moment *from = start_of_rest(witness), *now = &witness->now;
 
 	if (!from || from->at_us == now->at_us)
 		return;
 
 	unsigned direction = now->cell_v > from->cell_v ? DIRECTION_CHARGE : DIRECTION_DISCHARGE;
-	double drift_v = fabs(now->cell_v - from->cell_v), sign = direction_sign(direction);
-	double rate_a_s = drift_v / seconds_between(from, now) / (LAG_GAIN * witness_learned_ohm(witness));
-	const struct charging_config *charging = &witness->config->charging;
-	double most_a = direction == DIRECTION_CHARGE ? charging->max_discharge_a : charging->max_charge_a;
+	bool unexplained = fabs(now->cell_v - from->cell_v) >
+			   witness_noise_v(witness) + witness_explained_v(witness, from, now, direction);
 
-	if (drift_v <= witness_noise_v(witness) + witness_explained_v(witness, from, now, direction))
-		return;
-
-	for (size_t i = 0; i < WITNESS_LAGS; i++)
-		now->lag_a[i] = -sign * fmax(-sign * now->lag_a[i],
-					     fmin(rate_a_s * fmin(witness_lag_s[i], DRIFT_LASTS_S), most_a));
+	bound_relaxation(witness, from);
+	if (unexplained)
+		assume_relaxation(witness, from, direction);
 }

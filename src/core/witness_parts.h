@@ -31,7 +31,7 @@ double witness_explained_v(const struct witness *witness, const struct moment *f
 void witness_doubt(struct witness *witness, unsigned directions);
 void witness_vouch(struct witness *witness, unsigned directions);
 void witness_judge_moves(struct witness *witness);
-/* At a closing: takes a drift that the cells showed at rest for relaxation, which will go on. */
+/* At a closing: takes the drift that the cells showed at rest as the measure of the relaxation to come. */
 void witness_allow_for_drift(struct witness *witness);
 
 /* witness_steps.c */
