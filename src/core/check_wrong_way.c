@@ -165,6 +165,15 @@ static bool sensor_shows_wrong_way(const struct string_state *string, unsigned b
 				   string_faint_a(string) + witness->current_jitter.value);
 }
 
+/* A reversed sensor shows a large barred current as an overload, and that trips before the smoothed cells have spoken.
+ */
+static bool overload_is_wrong_way(const struct string_state *string, unsigned barred)
+{
+	return string_has_overcurrent(string, DIRECTION_BOTH & ~barred) &&
+	       string_toward_a(string, barred, witness_current_a(&string->witness)) >
+		       SURELY_WRONG_WAY_C * string->config->cell.capacity_ah;
+}
+
 /* Whichever of the two witnesses says more is believed. Neither can have missed more than the switch has conducted. */
 static void book_charge(struct string_state *string, unsigned barred, bool sensed, uint64_t since_us)
 {
@@ -202,7 +211,8 @@ static void count_try(struct string_state *string, unsigned barred, bool gentle)
 static const char *find_wrong_way(struct string_state *string, unsigned barred, uint64_t since_us)
 {
 	struct supervision *supervision = &string->supervision;
-	bool charge = barred == DIRECTION_CHARGE, hidden = string->witness.hidden & barred;
+	bool charge = barred == DIRECTION_CHARGE;
+	bool hidden = (string->witness.hidden & barred) || overload_is_wrong_way(string, barred);
 	bool worse = past_limit_v(string, barred) > supervision->worst_past_v + 2 * string->witness.cell_jitter.value;
 	bool sensed = sensor_shows_wrong_way(string, barred, since_us);
 
@@ -263,8 +273,11 @@ static void review_pause(struct string_state *string, const struct neighbours *n
 	struct supervision *supervision = &string->supervision;
 	uint64_t first_us = string->config->protection.retry_after_ms * US_PER_MS;
 	bool one_way = supervision->barred == DIRECTION_CHARGE || supervision->barred == DIRECTION_DISCHARGE;
+	/* Behind a diode that carries nothing, their voltage is not that of the bus. */
+	bool hold_bus = (neighbours->directions & supervision->barred) ||
+			direction_sign(supervision->barred) * neighbours->current_a < -string_faint_a(string);
 
-	if (one_way && string->switching.phase == PHASE_OPEN && supervision->n_tries <= MOST_PAUSE_STEPS &&
+	if (one_way && hold_bus && string->switching.phase == PHASE_OPEN && supervision->n_tries <= MOST_PAUSE_STEPS &&
 	    string_now_us(string) - supervision->paused_us >= first_us &&
 	    supervision_bus_leads(string, supervision->barred, neighbours))
 		supervision->paused_us = 0;

@@ -44,7 +44,7 @@ BUGS = [
         "bool sensed = sensor_shows_wrong_way(string, barred, since_us);",
         "bool sensed = sensor_shows_wrong_way(string, barred, since_us) && false;", "limit"),
     Bug("A supervised closing ignores the cells' answer", "src/core/check_wrong_way.c",
-        "hidden = string->witness.hidden & barred;", "hidden = false;", "harm"),
+        "hidden = (string->witness.hidden & barred) ||", "hidden =", "harm"),
     Bug("Failed closings in frost or heat have no pause", *NO_PAUSE, "harm", "temperature bars"),
     Bug("Failed closings on a full or flat cell have no pause", *NO_PAUSE, "harm", "driven"),
     Bug("A restart forgets failed closings", "src/core/core.c",

@@ -183,6 +183,20 @@ static void a_sensor_that_fails_just_after_a_step_is_not_believed_later(UNUSED v
 	}
 }
 
+static void an_overload_that_the_cells_contradict_is_a_failed_try(UNUSED void **state)
+{
+	struct fixture *f = begin_with(ONE_CONTACTOR, "scan_period_ms: 250");
+
+	freeze();
+	w.gain = -1;
+	w.asked_a = 160;
+	for (int scan = 0; scan < 100 && !tripped(f, "discharge_overcurrent"); scan++)
+		live_s(0.25);
+	assert_true(tripped(f, "discharge_overcurrent"));
+	assert_true(tripped(f, "wrong_way_current"));
+	assert_contains(message(f, "wrong_way_current"), "the cells answer a charge");
+}
+
 static void a_deaf_charger_gets_little_in_a_day_and_latches_nothing(UNUSED void **state)
 {
 	for (int restarting = 0; restarting < 2; restarting++) {
@@ -320,6 +334,7 @@ int test_supervision(void)
 		CASE(the_second_mosfet_follows_the_current),
 		CASE(no_lie_of_the_sensor_charges_a_frozen_pack),
 		CASE(a_sensor_that_fails_just_after_a_step_is_not_believed_later),
+		CASE(an_overload_that_the_cells_contradict_is_a_failed_try),
 		CASE(a_deaf_charger_gets_little_in_a_day_and_latches_nothing),
 		CASE(a_current_that_keeps_turning_uses_up_the_second_mosfet),
 		CASE(tries_do_not_ratchet_a_full_cell_up),
